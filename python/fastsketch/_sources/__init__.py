@@ -1,0 +1,1 @@
+"""Sources: whatever holds the data, presented as blocks of rows."""

@@ -1,0 +1,129 @@
+"""The contract between sources and passes."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass
+from typing import Any, Protocol, Self, TypeVar
+
+from .block import Block
+from .progress import track
+
+
+class Pass(Protocol):
+    """An accumulator over blocks. Passes, and the factories that make them, can be pickled."""
+
+    def update(self, block: Block, threads: int) -> None:
+        """Take in a block. Nothing of the block may be kept without a copy."""
+
+    def merge(self, other: Self) -> None:
+        """Take in a pass from the same factory that saw other rows."""
+
+
+P = TypeVar("P", bound=Pass)
+
+
+class Encoder(Protocol):
+    """Turns new data into rows of X, for `Fit.predict`. It can be pickled and holds no data."""
+
+    def encode(self, data: Any) -> tuple[Iterator[Block], Any]:
+        """Blocks of X alone, with one row per row of `data`, and its pandas index or None.
+
+        A row with a missing value holds a NaN, so that its prediction is NaN.
+        """
+
+
+@dataclass(frozen=True)
+class Design:
+    """What the columns of a source mean.
+
+    Attributes
+    ----------
+    names
+        One per column of X; made up (x1, x2, ...) where `labelled` is false.
+    responses
+        One name per column of y.
+    labelled
+        Whether the user named the columns, and so gets pandas results.
+    """
+
+    names: tuple[Hashable, ...]
+    responses: tuple[Hashable, ...]
+    labelled: bool
+    encoder: Encoder
+
+    @property
+    def width(self) -> int:
+        return len(self.names) + len(self.responses)
+
+
+class Source(ABC):
+    """Rows of [X | y] that passes can be run over.
+
+    Attributes
+    ----------
+    rows
+        The number of rows, if known; always known after a pass.
+    rereadable
+        False for a stream that allows one pass only.
+    dropped
+        Rows left out for missing values; known after a pass.
+    entries_per_row
+        The mean number of stored values in a row, by which costs are judged.
+    """
+
+    def __init__(
+        self,
+        design: Design,
+        *,
+        rows: int | None,
+        rereadable: bool = True,
+        entries_per_row: float | None = None,
+    ) -> None:
+        self.design = design
+        self.rows = rows
+        self.rereadable = rereadable
+        self.entries_per_row = design.width if entries_per_row is None else entries_per_row
+        self.dropped = 0
+        self.passes = 0
+        self.threads = 1
+        self.progress: bool | None = None
+
+    def run(self, make_pass: Callable[[], P]) -> P:
+        """Feed every row to a new pass, and return it."""
+        if self.passes and not self.rereadable:
+            raise ValueError(
+                "this needs another pass, and the data are a stream that can be read only once; "
+                "pass a file or a table, or use estimator='complete'"
+            )
+        self.passes += 1
+        return self._run(make_pass)
+
+    @abstractmethod
+    def _run(self, make_pass: Callable[[], P]) -> P: ...
+
+    def describe_row(self, position: int) -> str:
+        """Where the user finds the row at this position, for error messages."""
+        return f"row {position}"
+
+
+class LocalSource(Source):
+    """A source whose blocks are read in this process, one after another."""
+
+    @abstractmethod
+    def blocks(self) -> Iterator[Block]:
+        """Every row once, in order."""
+
+    def _run(self, make_pass: Callable[[], P]) -> P:
+        accumulator = make_pass()
+        rows = 0
+        for block in track(self.blocks(), f"pass {self.passes}", self.rows, self.progress):
+            if block.rows:
+                accumulator.update(block, self.threads)
+                rows += block.rows
+        if self.passes > 1 and rows != self.rows:
+            raise ValueError(
+                f"the data changed between passes: {self.rows:,} rows, then {rows:,}; "
+                "fit them when nothing is writing to them"
+            )
+        self.rows = rows
+        return accumulator
