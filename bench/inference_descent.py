@@ -1,0 +1,110 @@
+"""Stochastic optimization: sections 3.2.2 and 3.2.3 of Zhang, Lee and Dobriban (2025)."""
+
+import itertools
+import time
+import warnings
+from collections import defaultdict
+
+import numpy as np
+from scipy import optimize, stats
+
+import fastsketch as fs
+
+from .inference_tally import Tally, print_header, print_row
+
+METHODS = ("subrandomization", "plug_in")
+WARMUP = 1000
+THETA = np.linspace(0, 1, 5)
+
+# The paper's Table 4: the middle of its interval for the coverage, and the mean length.
+TABLE_4 = {
+    40_000: {"subrandomization": (0.83, 0.071), "plug_in": (0.88, 0.064)},
+    640_000: {"subrandomization": (0.87, 0.011), "plug_in": (0.90, 0.011)},
+}
+PAPER_SECONDS = {40_000: 0.403, 640_000: 6.207}
+
+SHARES = np.array([0.2, 0.8])
+LABELS = np.array([1.0, -1.0])
+MEANS = np.array([[1.0, 1, 1, 0, 0], [0, 0, 1, 1, 1]])
+NOISE = 0.5**0.5
+# The paper's text gives a step of 0.3; its Figure 4 and the authors' code use 0.4.
+SVM = {"loss": "squared_hinge", "step": 0.4, "warmup": 0, "intercept": True, "threads": 1}
+
+
+def logistic_data(rng, rows):
+    X = rng.standard_normal((rows, len(THETA)))
+    return X, X @ THETA + rng.logistic(size=rows) > 0
+
+
+def logistic(trials: int) -> None:
+    print_header(
+        "Logistic regression with averaging: b = 400, K = 50, first coefficient",
+        *("Steps", "By", "Coverage", "Paper", "Length", "Paper"),
+    )
+    for steps, paper in TABLE_4.items():
+        rng = np.random.default_rng(steps)
+        tallies = defaultdict(Tally)
+        for trial in range(trials):
+            X, y = logistic_data(rng, steps + WARMUP)
+            for by in METHODS:
+                result = fs.inference.stochastic_descent(
+                    X, y, loss="logistic", by=by, warmup=WARMUP, rng=trial, threads=1
+                )
+                tallies[by].add(result, THETA)
+        for by, tally in tallies.items():
+            coverage, length = paper[by]
+            ours = f"{tally.coverage:.3f}", f"{tally.length:.4f}"
+            print_row(f"{steps:,}", by, ours[0], f"{coverage:.2f}", ours[1], length)
+
+
+def logistic_time(trials: int) -> None:
+    print_header(
+        "Logistic regression with averaging: median seconds a trial, on one thread",
+        *("Steps", "Inference", "With making the data", "Paper, on other hardware"),
+    )
+    rng = np.random.default_rng(0)
+    for steps, paper in PAPER_SECONDS.items():
+        times = []
+        for _ in range(min(trials, 21)):
+            start = time.perf_counter()
+            X, y = logistic_data(rng, steps + WARMUP)
+            made = time.perf_counter()
+            fs.inference.stochastic_descent(X, y, loss="logistic", rng=rng, threads=1).conf_int()
+            end = time.perf_counter()
+            times.append((end - made, end - start))
+        print_row(f"{steps:,}", *(f"{seconds:.3f}" for seconds in np.median(times, axis=0)), paper)
+
+
+def hinge_minimizer():
+    """Within a class the margin is normal, so the expected loss has a closed form."""
+
+    def expected_loss(theta):
+        spread = NOISE * np.linalg.norm(theta[1:])
+        z = (1 - LABELS * (theta[0] + MEANS @ theta[1:])) / spread
+        return spread**2 * SHARES @ ((1 + z**2) * stats.norm.cdf(z) + z * stats.norm.pdf(z))
+
+    return optimize.minimize(expected_loss, np.full(6, 0.1), tol=1e-10).x
+
+
+def support_vectors(trials: int) -> None:
+    m, b, runs, decays = 10_000, 600, 50, (0.55, 0.65, 0.75)
+    rng, truth = np.random.default_rng(0), hinge_minimizer()
+    tallies, warned = defaultdict(lambda: Tally(coordinate=1)), defaultdict(list)
+    for trial in range(trials):
+        classes = rng.choice(2, m + runs * b, p=SHARES)
+        X = MEANS[classes] + NOISE * rng.standard_normal((len(classes), 5))
+        for optimizer, decay, by in itertools.product(("heavy_ball", "sgd"), decays, METHODS):
+            options = {"optimizer": optimizer, "decay": decay, "by": by, "rng": trial}
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                result = fs.inference.stochastic_descent(X, LABELS[classes], **SVM, **options)
+            tallies[optimizer, decay, by].add(result, truth)
+            warned[optimizer, decay].append(bool(caught))
+    print_header(
+        "Squared-hinge SVM: m = 10,000, b = 600, K = 50, first slope; coverage (length).\n"
+        "The paper only plots these: coverage falls below 0.90 at large decays, most for SGD.",
+        *("Optimizer", "Decay", *METHODS, "Warned"),
+    )
+    for optimizer, decay in itertools.product(("heavy_ball", "sgd"), decays):
+        row = (tallies[optimizer, decay, by] for by in METHODS)
+        cells = (f"{tally.coverage:.3f} ({tally.length:.3f})" for tally in row)
+        print_row(optimizer, decay, *cells, f"{np.mean(warned[optimizer, decay]):.2f}")
