@@ -63,6 +63,8 @@ class Source(ABC):
     ----------
     rows
         The number of rows, if known; always known after a pass.
+    rows_hint
+        A guess at the number of rows while `rows` is None, if one is cheap to make.
     rereadable
         False for a stream that allows one pass only.
     dropped
@@ -81,6 +83,7 @@ class Source(ABC):
     ) -> None:
         self.design = design
         self.rows = rows
+        self.rows_hint = rows
         self.rereadable = rereadable
         self.entries_per_row = design.width if entries_per_row is None else entries_per_row
         self.dropped = 0

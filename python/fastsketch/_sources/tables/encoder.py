@@ -1,0 +1,91 @@
+"""New data as rows of X, for prediction."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..block import Block, Coded, Constant, Dense, Part, SparseRows
+from .containers import open_reader
+from .flow import split
+from .plan import Plan
+from .reader import Reader, TableReader
+from .rows import Rows, evaluate
+
+
+@dataclass(frozen=True)
+class FormulaEncoder:
+    """Applies the levels and transform state of a fit. `csv` serves for new text files."""
+
+    plan: Plan
+    csv: Mapping[str, object] | None = None
+
+    def encode(self, data: Any) -> tuple[Iterator[Block], Any]:
+        is_path = isinstance(data, str) or hasattr(data, "__fspath__")
+        reader = open_reader(data, self.plan.model.columns, self.csv if is_path else None)
+        return self._blocks(reader), data.index if isinstance(data, pd.DataFrame) else None
+
+    def _blocks(self, reader: Reader) -> Iterator[Block]:
+        whole = isinstance(reader, TableReader) and len(reader.tables) == 1
+        position = 0
+        for batch in reader.batches(self.plan.model):
+            rows = evaluate(self.plan.model, batch, whole=whole)
+            block = _with_gaps(self.plan.encode(rows, position), rows, len(self.plan.names))
+            yield from split(block)
+            position += batch.rows
+
+
+@dataclass(frozen=True)
+class NoEncoder:
+    """Stands in when a factor has no meaning apart from the rows that were fitted."""
+
+    factor: str
+
+    def encode(self, data: Any) -> tuple[Iterator[Block], Any]:
+        raise ValueError(
+            f"{self.factor} depends on other rows than its own, so it would mean something else "
+            "on new data; store it as a column and fit again"
+        )
+
+
+def _with_gaps(block: Block, rows: Rows, width: int) -> Block:
+    """Put the incomplete rows back, each with a NaN in every part."""
+    if rows.kept is None:
+        return block
+    total = rows.count + rows.dropped
+    if not rows.count:
+        nothing = SparseRows(np.zeros(1, np.int64), np.zeros(0, np.int64), np.zeros(0), width)
+        gaps = Coded(np.zeros(total, np.int32), _with_nan_row(nothing))
+        return Block((gaps,), total, block.position)
+
+    def spread(values: Any, fill: float) -> Any:
+        result = np.full((total, *values.shape[1:]), fill, values.dtype)
+        result[rows.kept] = values
+        return result
+
+    def restore(part: Part) -> Part:
+        match part:
+            case Constant():
+                return Dense(spread(np.ones((rows.count, 1)), np.nan))
+            case Dense():
+                return Dense(spread(part.values, np.nan))
+            case SparseRows():
+                codes = spread(np.arange(rows.count, dtype=np.int32), rows.count)
+                return Coded(codes, _with_nan_row(part))
+        assert isinstance(part, Coded)
+        codes = spread(part.codes, len(part.coding.starts) - 1)
+        scale = None if part.scale is None else spread(part.scale, 1)
+        return Coded(codes, _with_nan_row(part.coding), scale)
+
+    return replace(block, parts=tuple(map(restore, block.parts)), rows=total)
+
+
+def _with_nan_row(matrix: SparseRows) -> SparseRows:
+    return SparseRows(
+        np.append(matrix.starts, matrix.starts[-1] + 1),
+        np.append(matrix.columns, 0),
+        np.append(matrix.values, np.nan),
+        matrix.width,
+    )

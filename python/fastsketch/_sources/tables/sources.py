@@ -1,0 +1,207 @@
+"""Sources for one table in memory, for data read in batches, and for a one-shot stream."""
+
+import functools
+import itertools
+from collections import Counter, deque
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, Self, cast
+
+from ..._warnings import warn
+from ..block import Block
+from ..progress import track
+from ..source import Design, Encoder, LocalSource, P, Pass
+from .batch import Batch
+from .encoder import FormulaEncoder, NoEncoder
+from .flow import Cache, block_bytes, read_ahead, resize, split
+from .learning import Statistics, is_learning, learn, settle, summarise_statistics
+from .levels import Survey, needs_every_batch, survey
+from .model import Model, factor_names
+from .plan import Plan, make_plan
+from .reader import Reader
+from .rows import evaluate
+
+# A stream no longer than this is held whole if its transforms need the whole data.
+STREAM_LOOKAHEAD_ROWS = 1_000_000
+
+
+def make_design(plan: Plan, encoder: Encoder | None = None) -> Design:
+    encoder = encoder or FormulaEncoder(plan.predictors())
+    return Design(plan.names, plan.response_names, True, encoder)
+
+
+def warn_of_undefined(counts: Mapping[str, int]) -> None:
+    for name, count in counts.items():
+        warn(f"{name} is undefined in {count:,} rows that have its data, and they are left out")
+
+
+def _learn(model: Model, read: Callable[[], Iterable[Batch]]) -> Model:
+    model = settle(model)
+    while is_learning(model):
+        summaries = (summarise_statistics(model, batch) for batch in read())
+        model = learn(model, functools.reduce(Statistics.merge, summaries, Statistics({})))
+    return model
+
+
+class _FormulaSource(LocalSource):
+    def describe_row(self, position: int) -> str:
+        return f"row {position} of the complete rows" if self.dropped else f"row {position}"
+
+
+class TableSource(_FormulaSource):
+    """One table, encoded once. Its formula may use any rows it likes, as `lag(x)` does."""
+
+    def __init__(self, model: Model, batch: Batch) -> None:
+        model = _learn(model, lambda: [batch])
+        rows = evaluate(model, batch, whole=True)
+        self.plan = make_plan(model, survey(rows))
+        unrepeatable = [
+            name
+            for name in factor_names(model.terms)
+            if name in rows.entangled and not model.factors[name].expression.shifts
+        ]
+        design = make_design(self.plan, NoEncoder(unrepeatable[0]) if unrepeatable else None)
+        super().__init__(design, rows=rows.count, entries_per_row=self.plan.entries_per_row)
+        self.dropped = rows.dropped
+        self._block = self.plan.encode(rows)
+        warn_of_undefined(rows.undefined)
+
+    def blocks(self) -> Iterator[Block]:
+        return split(self._block)
+
+
+class _BatchedSource(_FormulaSource):
+    plan: Plan
+    _warned = False
+
+    def _encode(self, batches: Iterable[Batch]) -> Iterator[Block]:
+        position = dropped = 0
+        undefined: Counter[str] = Counter()
+        for batch in batches:
+            rows = evaluate(self.plan.model, batch)
+            yield self.plan.encode(rows, position)
+            position += rows.count
+            dropped += rows.dropped
+            undefined.update(rows.undefined)
+        self.dropped = dropped
+        if not self._warned:
+            self._warned = True
+            warn_of_undefined(undefined)
+
+
+class RereadableSource(_BatchedSource):
+    """Files or a list of tables. Levels and transform state cost a reading each, if needed."""
+
+    def __init__(
+        self, model: Model, reader: Reader, csv: Mapping[str, object] | None, progress: bool | None
+    ) -> None:
+        self._read = functools.partial(reader.batches, model)
+        self._batches = Cache[Batch](lambda batch: batch.nbytes, reader.cache_bytes)
+        self._blocks = Cache[Block](block_bytes, reader.cache_bytes)
+
+        def scan() -> Iterator[Batch]:
+            batches: Any = read_ahead(self._batches.read(self._read))
+            return cast(Iterator[Batch], track(batches, "scanning", reader.rows, progress))
+
+        model = _learn(model, scan)
+        seen, rows = Survey(), None
+        for batch in scan():
+            seen = seen.merge(survey(evaluate(model, batch)))
+            if not needs_every_batch(model, seen):
+                break
+        else:
+            rows = seen.rows
+        self.plan = make_plan(model, seen)
+        design = make_design(self.plan, FormulaEncoder(self.plan.predictors(), csv))
+        super().__init__(design, rows=rows, entries_per_row=self.plan.entries_per_row)
+        if rows is not None:
+            self.dropped = seen.dropped
+        elif reader.rows is not None:
+            self.rows_hint = max(seen.rows, reader.rows * seen.rows // (seen.rows + seen.dropped))
+        if self._batches.items is None:
+            self._batches.disable()
+
+    def blocks(self) -> Iterator[Block]:
+        def make() -> Iterator[Block]:
+            return resize(self._encode(read_ahead(self._batches.read(self._read))))
+
+        yield from self._blocks.read(make)
+        if self._blocks.items is not None:
+            self._batches.disable()
+
+
+class StreamSource(_BatchedSource):
+    """An iterator of tables. Its levels are those of its first batch with a complete row."""
+
+    def __init__(self, model: Model, reader: Reader) -> None:
+        self._rest = reader.batches(model)
+        self._held: deque[Batch] = deque()
+        model = settle(model)
+        if learners := is_learning(model):
+            self._hold_all(learners[0])
+            model = _learn(model, lambda: self._held)
+
+        seen, early = Survey(), []
+        for batch in self._remaining():
+            seen = seen.merge(survey(evaluate(model, batch)))
+            if seen.rows:
+                early = [batch]
+                break
+        self._held.extendleft(early)
+        self._skipped = seen.dropped - sum(evaluate(model, batch).dropped for batch in early)
+        self.plan = make_plan(model, seen, complete=False)
+        super().__init__(
+            make_design(self.plan),
+            rows=None,
+            rereadable=False,
+            entries_per_row=self.plan.entries_per_row,
+        )
+
+    def _hold_all(self, learner: str) -> None:
+        rows = 0
+        for batch in self._rest:
+            self._held.append(batch)
+            rows += batch.rows
+            if rows > STREAM_LOOKAHEAD_ROWS:
+                raise ValueError(
+                    f"{learner} needs the whole data before the first row is used, and this stream "
+                    f"has over {STREAM_LOOKAHEAD_ROWS:,} rows; pass files, or put the numbers in "
+                    "the formula, as in scale(x, center=10, scale=2) or poly(x, 2, raw=True)"
+                )
+
+    def _remaining(self) -> Iterator[Batch]:
+        held = (self._held.popleft() for _ in range(len(self._held)))
+        return itertools.chain(held, self._rest)
+
+    def blocks(self) -> Iterator[Block]:
+        yield from resize(self._encode(self._remaining()))
+        self.dropped += self._skipped
+
+    def _run(self, make_pass: Callable[[], P]) -> P:
+        # An iterator may be tied to its thread, as a database cursor is, so the pass moves.
+        accumulator = make_pass()
+        with ThreadPoolExecutor(1, "fastsketch-pass") as worker:
+            super()._run(lambda: _Behind(accumulator, worker)).wait()
+        return accumulator
+
+
+class _Behind:
+    """Runs a pass on another thread, one block behind its caller."""
+
+    def __init__(self, accumulator: Pass, worker: ThreadPoolExecutor) -> None:
+        self._accumulator = accumulator
+        self._worker = worker
+        self._running: Future[None] | None = None
+
+    def update(self, block: Block, threads: int) -> None:
+        self.wait()
+        self._running = self._worker.submit(self._accumulator.update, block, threads)
+
+    def merge(self, other: Self) -> None:
+        self.wait()
+        other.wait()
+        self._accumulator.merge(other._accumulator)
+
+    def wait(self) -> None:
+        if self._running is not None:
+            self._running.result()
