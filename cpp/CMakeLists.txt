@@ -21,6 +21,9 @@ endfunction()
 file(GLOB common_sources CONFIGURE_DEPENDS src/runtime/*.cpp src/laws/*.cpp src/descent/*.cpp)
 fastsketch_library(common ${common_sources})
 
+add_executable(tabulate_tracy_widom EXCLUDE_FROM_ALL tools/tabulate_tracy_widom.cpp)
+target_link_libraries(tabulate_tracy_widom PRIVATE fastsketch_common)
+
 # One source, compiled once per instruction set. A binary links exactly one of these, so the
 # linker can never hand wide code to a baseline caller.
 file(GLOB kernel_sources CONFIGURE_DEPENDS src/kernels/*.cpp)
