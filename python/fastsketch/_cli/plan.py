@@ -1,0 +1,192 @@
+"""`fastsketch plan`: the size of sketch that each goal needs."""
+
+import argparse
+import math
+import warnings
+from collections.abc import Callable, Iterator
+from decimal import Decimal, InvalidOperation
+from functools import partial
+
+# Each goal, with the options that it cannot do without.
+_NEEDS = {
+    "embedding": (),
+    "convergence": (),
+    "countsketch": (),
+    "thin-tails": (),
+    "moments": ("moments",),
+    "uniform": ("leverage",),
+    "t-statistic": ("t",),
+    "power": ("effect", "se", "pilot_size"),
+    "width": ("width", "se"),
+}
+_EXAMPLES = """examples:
+  fastsketch plan -n 327346 -p 47
+  fastsketch plan -n 1e7 -p 10 --goal embedding --eps 0.05 -k 20000
+  fastsketch plan -n 1e7 -p 10 --pilot-size 1000 --se 0.03 --effect 0.01 --width 0.02"""
+
+
+def register(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
+    parser = subparsers.add_parser(
+        "plan",
+        help="choose the size of a sketch",
+        description="Print the size of sketch that each goal needs.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    add = parser.add_argument
+    add("-n", "--n", type=_count, required=True, help="rows of the data")
+    add("-p", "--p", type=_count, required=True, help="regressors, the intercept included")
+    add("-k", "--k", type=_count, help="also print the chances of success at this size")
+    add(
+        "--goal",
+        action="append",
+        choices=_NEEDS,
+        metavar="GOAL",
+        help=f"one of {', '.join(_NEEDS)}; may be repeated (default: all that the options allow)",
+    )
+
+    add = parser.add_argument_group("embedding and convergence").add_argument
+    add("--eps", type=float, default=0.1, help="distortion of squared lengths (default: 0.1)")
+    add("--probability", type=float, default=0.95, help="chance of success (default: 0.95)")
+
+    add = parser.add_argument_group("uniform sampling").add_argument
+    add("--moments", type=float, help="order of the regressors' highest finite moment")
+    add("--leverage", type=float, help="largest leverage of a row")
+    add("--sketches", type=_count, default=1, help="samples that must all succeed (default: 1)")
+
+    add = parser.add_argument_group("tests and intervals from one pass").add_argument
+    add("-t", "--t", type=float, help="t statistic expected of a fit to all the rows")
+    add("--effect", type=float, help="distance from the null hypothesis to detect")
+    add("--width", type=float, help="wanted width of an interval")
+    add("--se", type=float, help="standard error in the pilot fit, or else on all the rows")
+    add("--pilot-size", type=_count, help="rows of the pilot's sketch")
+    add("--alpha", type=float, default=0.05, help="level of the test or interval (default: 0.05)")
+    add("--power", type=float, default=0.8, help="of the one-sided test (default: 0.8)")
+    add(
+        "--target",
+        choices=("population", "full_data"),
+        default="population",
+        help="what the interval is for (default: population)",
+    )
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> None:
+    from .._warnings import SketchWarning
+    from ..planning._sizes import check_tall
+
+    check_tall(args.n, args.p)
+    rules = _rules(args)
+    with warnings.catch_warnings():
+        # The table itself marks the sizes that are no smaller than the data.
+        warnings.simplefilter("ignore", SketchWarning)
+        rows = [(goal, *_cells(rules[goal][0](), args), rules[goal][1]) for goal in _goals(args)]
+    rows.insert(0, ("goal", "k", "of n", "meaning"))
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = [f"n = {args.n:,}, p = {args.p:,}", ""]
+    lines += [
+        f"{goal:<{widths[0]}}  {size:>{widths[1]}}  {share:>{widths[2]}}  {meaning}"
+        for goal, size, share, meaning in rows
+    ]
+    if args.k is not None:
+        lines += ["", *_chances(args)]
+    print("\n".join(lines))
+
+
+def _count(text: str) -> int:
+    """A whole number, which may be written as 1e7 or 1_000."""
+    try:
+        number = Decimal(text)
+        if math.isfinite(number) and number == int(number):
+            return int(number)
+    except (InvalidOperation, ValueError):
+        pass
+    raise argparse.ArgumentTypeError(f"must be a whole number, not {text!r}")
+
+
+def _goals(args: argparse.Namespace) -> list[str]:
+    def given(option: str) -> bool:
+        return getattr(args, option) is not None
+
+    # A goal's first option belongs to it alone, so giving that option asks for the goal.
+    implied = [goal for goal, needs in _NEEDS.items() if needs and given(needs[0])]
+    usual = [goal for goal, needs in _NEEDS.items() if not needs]
+    goals = list(dict.fromkeys((args.goal or usual) + implied))
+    for goal in goals:
+        missing = [f"--{option.replace('_', '-')}" for option in _NEEDS[goal] if not given(option)]
+        if missing:
+            raise ValueError(f"the goal {goal} also needs {' and '.join(missing)}")
+    if (given("se") or given("pilot_size")) and not {"power", "width"} & set(goals):
+        raise ValueError("--se and --pilot-size need --effect or --width")
+    return goals
+
+
+def _rules(args: argparse.Namespace) -> dict[str, tuple[Callable[[], int], str]]:
+    from .. import planning
+
+    n, p, eps = args.n, args.p, args.eps
+    sure = {"probability": args.probability}
+    test = {"alpha": args.alpha, "power": args.power}
+    interval = {"pilot_size": args.pilot_size, "alpha": args.alpha, "target": args.target}
+    chance = f"with probability {args.probability}"
+    power = f"power {args.power} at one-sided level {args.alpha}"
+    return {
+        "embedding": (
+            partial(planning.size_for_embedding, p, eps, **sure),
+            f"squared lengths within 1 +/- {eps}, {chance}",
+        ),
+        "convergence": (
+            partial(planning.size_for_convergence, p, **sure),
+            f"the plain iteration converges, {chance}",
+        ),
+        "countsketch": (
+            partial(planning.size_for_countsketch, p, eps, **sure),
+            "bound for the embedding goal by CountSketch, on the worst data",
+        ),
+        "thin-tails": (
+            partial(planning.size_for_thin_tails, n, p),
+            "rough rule for uniform sampling of thin-tailed data",
+        ),
+        "moments": (
+            partial(planning.size_for_moments, n, p, args.moments),
+            f"rough rule for uniform sampling with moments up to order {args.moments}",
+        ),
+        "uniform": (
+            partial(
+                planning.size_for_uniform_sampling,
+                *(n, p, eps, args.leverage),
+                sketches=args.sketches,
+                **sure,
+            ),
+            f"bound for the embedding goal by uniform sampling, at leverage {args.leverage}",
+        ),
+        "t-statistic": (
+            partial(planning.size_for_t_statistic, n, args.t, **test),
+            f"{power}, if all the rows give t = {args.t}",
+        ),
+        "power": (
+            partial(planning.size_for_power, args.pilot_size, args.se, args.effect, **test),
+            f"{power}, for an effect of {args.effect}",
+        ),
+        "width": (
+            partial(planning.size_for_width, n, p, args.se, args.width, **interval),
+            f"a {100 * (1 - args.alpha):g}% interval {args.width} wide",
+        ),
+    }
+
+
+def _cells(size: int, args: argparse.Namespace) -> tuple[str, str]:
+    # The rules for power do not know that a fit needs more rows than regressors.
+    size = max(size, args.p + 1)
+    return f"{size:,}", f"{100 * size / args.n:.3g}%" if size < args.n else "use all"
+
+
+def _chances(args: argparse.Namespace) -> Iterator[str]:
+    from .. import planning
+
+    if args.k < args.p:
+        raise ValueError(f"k must be at least p = {args.p:,}, not {args.k:,}")
+    yield f"At k = {args.k:,}, the probability"
+    embeds = planning.embedding_probability(args.k, args.p, args.eps)
+    yield f"  of squared lengths within 1 +/- {args.eps} is {embeds:.3f}"
+    yield f"  of convergence is {planning.convergence_probability(args.k, args.p):.3f}"

@@ -1,0 +1,31 @@
+"""How large a sketch? Probabilities of success at a size, and the sizes that reach a goal."""
+
+from ._probabilities import (
+    convergence_probability,
+    embedding_probability,
+    size_for_convergence,
+    size_for_embedding,
+)
+from ._rules import (
+    size_for_countsketch,
+    size_for_moments,
+    size_for_power,
+    size_for_t_statistic,
+    size_for_thin_tails,
+    size_for_uniform_sampling,
+)
+from ._width import size_for_width
+
+__all__ = [
+    "convergence_probability",
+    "embedding_probability",
+    "size_for_convergence",
+    "size_for_countsketch",
+    "size_for_embedding",
+    "size_for_moments",
+    "size_for_power",
+    "size_for_t_statistic",
+    "size_for_thin_tails",
+    "size_for_uniform_sampling",
+    "size_for_width",
+]
