@@ -1,6 +1,7 @@
 """Which reader suits the data."""
 
 import io
+import os
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -10,16 +11,26 @@ import pandas as pd
 import pyarrow as pa
 
 from .batch import as_table, is_polars
+from .files import FileReader
 from .reader import DatasetReader, Reader, StreamReader, TableReader
 
 
-def open_reader(data: Any, hints: Sequence[str], csv: Mapping[str, object] | None) -> Reader:
-    """`hints` are likely names of columns, by which the header of a text file is found."""
+def open_reader(
+    data: Any, hints: Sequence[str], csv: Mapping[str, object] | None, *, strict: bool = True
+) -> Reader:
+    """`hints` are likely names of columns, by which the header of a text file is found.
+
+    If `strict`, it is an error to give `csv` options for other data.
+    """
     items = list(data) if isinstance(data, list | tuple) else [data]
     if not items:
         raise ValueError("data is an empty list; it should hold paths or tables")
-    if csv:
-        raise ValueError("csv= holds options for text files, and the data are not files")
+    paths = all(isinstance(item, str | os.PathLike) for item in items)
+    files = FileReader(items, hints, csv) if paths else None
+    if strict and csv and not (files and files.is_text):
+        raise ValueError("the csv options are for text files, and the data are something else")
+    if files:
+        return files
     if len(items) > 1 and all(_is_record(item) for item in items):
         return TableReader([pd.DataFrame(items)])
     tables = [as_table(item) for item in items]

@@ -23,8 +23,7 @@ class FormulaEncoder:
     csv: Mapping[str, object] | None = None
 
     def encode(self, data: Any) -> tuple[Iterator[Block], Any]:
-        is_path = isinstance(data, str) or hasattr(data, "__fspath__")
-        reader = open_reader(data, self.plan.model.columns, self.csv if is_path else None)
+        reader = open_reader(data, self.plan.model.columns, self.csv, strict=False)
         return self._blocks(reader), data.index if isinstance(data, pd.DataFrame) else None
 
     def _blocks(self, reader: Reader) -> Iterator[Block]:

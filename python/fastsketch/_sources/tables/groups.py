@@ -1,6 +1,5 @@
 """A number for each cluster label, the same in every batch, process and container."""
 
-import numbers
 from typing import Any
 
 import numpy as np
@@ -50,12 +49,19 @@ def _number(uniques: Any, untyped: bool) -> NDArray[np.uint64]:
     digits = pc.replace_substring_regex(text.filter(is_whole), r"\.0*$", "")
     table[whole] = digits.cast(pa.int64()).to_numpy().view(np.uint64)
     table[~whole] = _hash(values.to_numpy(object)[~whole])
+    # Longer numbers may not fit, which Arrow's cast cannot tell one by one.
+    long = pc.match_substring_regex(text, r"^-?[1-9]\d{18,19}$")
+    for at in np.flatnonzero(long.to_numpy(zero_copy_only=False)):
+        if -(2**63) <= (number := int(values.iloc[at])) < 2**64:
+            table[at] = number % 2**64
     return table
 
 
 def _spell(value: Any) -> str:
-    if isinstance(value, numbers.Real | np.bool_) and float(value).is_integer():
-        return str(int(value))  # type: ignore[arg-type]
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**63:
+        return str(int(value))
+    if isinstance(value, bool | np.bool_):
+        return str(int(value))
     return str(value)
 
 

@@ -1,5 +1,6 @@
 """The plan: all that is needed to turn any batch into a block. It can be pickled."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -124,6 +125,9 @@ def make_plan(model: Model, seen: Survey, *, complete: bool = True) -> Plan:
     terms = build_terms(model.terms, model, shapes)
     if not terms:
         raise ValueError("the right-hand side of the formula gives no columns")
+    names = Counter(name for term in terms for name in term.names)
+    if (repeated := names.most_common(1)[0])[1] > 1:
+        raise ValueError(f"two columns of the model would be named {repeated[0]!r}; rename one")
     remedy = (
         "the data changed while they were read"
         if complete

@@ -1,0 +1,82 @@
+"""Where the records of a text file begin and end. A quoted field may hold line breaks."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator
+
+_LONGEST_RECORD = 2**26
+
+
+class UnclosedQuoteError(Exception):
+    """A quote opens a field, `offset` bytes into `text`, and nothing closes it."""
+
+    def __init__(self, text: bytes, offset: int) -> None:
+        self.lines = text.count(b"\n", 0, offset)
+
+
+class Records:
+    """Splits text as Arrow's parser does: only a field's first character can open a quote."""
+
+    def __init__(self, delimiter: str, comment: str | None) -> None:
+        self.delimiter = delimiter
+        mark = re.escape(delimiter).encode()
+        one_line = rb'"[^"\n]*+(?:""[^"\n]*+)*+"'
+        # A quote that runs over lines and ends in mid-field is a stray one, swallowing rows.
+        many_lines = rb'"[^"]*+(?:""[^"]*+)*+"(?= *+(?:[%s\r\n]|\Z))' % mark
+        quote = rb'(?<![^%s\r\n])(?:%s|%s)|(?<=[^%s\r\n])"' % (mark, one_line, many_lines, mark)
+        self._closed = re.compile(rb'(?:[^"]*+(?:%s))*+[^"]*+' % quote)
+        self._record = re.compile(rb'(?:[^"\n]*+(?:%s))*+[^\n]*+\n?' % quote)
+        self._empty_row = re.compile(rb'\n(?:[ \t\x1a%s]|"")++(?=\r?\n|\Z)' % mark)
+        self._comment = comment and re.compile(rb"\n%s[^\n]*" % re.escape(comment).encode())
+
+    def chunks(self, blocks: Iterable[bytes]) -> Iterator[bytes]:
+        """The same text cut between records, with comments blanked and line numbers kept."""
+        rest = b""
+        for block in blocks:
+            text = rest + block
+            lines = text.rfind(b"\n") + 1
+            if self._comment:
+                text = self._comment.sub(b"\n", b"\n" + text[:lines])[1:] + text[lines:]
+                lines = text.rfind(b"\n") + 1
+            end = lines
+            while (opening := self._open_quote(text, end)) is not None:
+                end = text.rfind(b"\n", 0, opening) + 1
+            rest = text[end:]
+            if end:
+                yield text[:end]
+            if len(rest) > _LONGEST_RECORD:
+                raise UnclosedQuoteError(rest, 0)
+        if self._comment:
+            rest = self._comment.sub(b"\n", b"\n" + rest)[1:]
+        if (opening := self._open_quote(rest, len(rest))) is not None:
+            raise UnclosedQuoteError(rest, opening)
+        if rest:
+            yield rest
+
+    def _open_quote(self, text: bytes, end: int) -> int | None:
+        if text.find(b'"', 0, end) < 0:
+            return None
+        closed = self._closed.match(text, 0, end)
+        assert closed is not None
+        return closed.end() if closed.end() < end else None
+
+    def without_empty_rows(self, chunk: bytes) -> bytes:
+        """Rows of nothing but delimiters and spaces become blank lines, which parsers skip."""
+        return self._empty_row.sub(b"\n", b"\n" + chunk)[1:]
+
+    def walk(self, text: bytes) -> Iterator[tuple[int, int, bytes]]:
+        """For each record that is not blank: the lines before it, its end, and its text."""
+        lines = 0
+        for match in self._record.finditer(text):
+            if record := match.group().rstrip(b"\r\n"):
+                yield lines, match.end(), record
+            lines += match.group().count(b"\n")
+
+    def fields(self, record: bytes) -> list[bytes]:
+        if b'"' not in record:
+            return record.split(self.delimiter.encode())
+        try:
+            row = next(csv.reader([record.decode("latin-1")], delimiter=self.delimiter))
+        except csv.Error:
+            return [record]
+        return [field.encode("latin-1") for field in row]
