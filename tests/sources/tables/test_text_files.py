@@ -89,6 +89,8 @@ SAME = {
     "index column": FRAME.to_csv(),
     "stray quotes": HEADER + ",height\n" + BODY.replace("\n", ",5'10\"\n"),
     "unicode minus": CLEAN.replace("-", "−"),
+    "accents stored apart": CLEAN.replace("ü", "u\u0308", 5),
+    "zero bytes after text": CLEAN.replace("east", "east\0", 5),
     "numpy header": "# " + CLEAN,
     "gzip": gzip.compress(CLEAN.encode()),
     "bz2": bz2.compress(CLEAN.encode()),
@@ -223,6 +225,8 @@ def test_chunks_end_between_records(rows, size):
         ("y;x\n1;12\n2;5.678\n", r"'5.678' at line 3 .*decimals or thousands"),
         ("y;x\n1,5;1.234\n2,5;17\n", r"'1.234' at line 2 .*thousands='\.'"),
         ('y,x\n1.5,"1,234"\n2.5,17\n', r"'1,234' at line 2 .*thousands=','"),
+        ("y\tx\n1\t1.200\n2\t15\n", r"'1.200' at line 2 .*decimals or thousands"),
+        ("y,x\n1,東京タワー\n".encode("cp932"), "line 2 .*option encoding"),
         ("y,x\n1,2\n3,4,5\n6,7\n", "line 3 .* has 3 fields where the header has 2"),
         ("y,x,z\n1,2,3\n4,5,6\n7,8", "line 4 .* has 2 fields"),
         ('y,x,z\n1,2,a\n3,4,"b\n5,6,c\n', "quote opens at line 3"),
@@ -260,6 +264,17 @@ def test_dates_are_not_dummies(form, save):
     days = pd.date_range("2024-01-01", periods=120).strftime(form)
     with pytest.raises(TypeError, match="'day' holds dates"):
         open_table("y ~ day", save(spelled(FRAME.assign(day=days))))
+
+
+def test_the_decimal_mark_cannot_change_midway(save, small_chunks):
+    with pytest.raises(ValueError, match=r"'2,5' at line 902 .*decimal mark is '\.'"):
+        matrix("y ~ x", save("y\tx\n" + "1\t1.234\n" * 900 + "2\t2,5\n"))
+
+
+@pytest.mark.parametrize("other", ["NORTH", "north.", "ｎｏｒｔｈ"])
+def test_a_word_typed_in_two_ways_warns(other, save):
+    with pytest.warns(SketchWarning, match="kept apart"):
+        open_table("y ~ g", save(CLEAN.replace("north", other, 1)))
 
 
 def test_a_row_of_totals_warns(save):

@@ -99,5 +99,5 @@ def decode_cell(cell: bytes) -> str | None:
     foreign = [character for character in text if not character.isascii()]
     plausible = all(unicodedata.category(c) in ("Ll", "Lu") or c in _WESTERN_SIGNS for c in foreign)
     # Other alphabets, read as Windows-1252, come out as runs of accented letters.
-    runs = re.search(r"[À-ÿ]{3}|^[^\x00-\x7f]{2,}$", text)
+    runs = re.search(r"[^\x00-\x7f]{4}|[À-ÿ]{3}|^[^\x00-\x7f]{2,}$|ƒ", text)
     return text if plausible and not runs else None

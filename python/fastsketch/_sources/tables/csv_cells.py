@@ -1,6 +1,7 @@
 """The cells of a text file as numbers or labels. Nothing doubtful is guessed."""
 
 import re
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -29,6 +30,12 @@ class Cells:
     raw: Any
     locate: Callable[[int], str]
 
+    def contain(self, mark: str) -> bool:
+        """Whether any cell has this character. One search of their joint bytes is quickest."""
+        data = self.raw.buffers()[2]
+        found = data is not None and mark.encode() in data.to_pybytes()
+        return found and pc.index(pc.match_substring(self.raw, mark), True).as_py() >= 0
+
     def error(self, row: int, problem: str) -> ValueError:
         cell = self.raw[row].as_py()
         text = decode_cell(cell) or cell.decode(errors="replace")
@@ -55,9 +62,12 @@ def read_labels(cells: Cells, options: CsvOptions) -> Any:
                 "with the csv option encoding",
             ) from None
         labels = pa.array(decoded, pa.string())
+    if pc.string_is_ascii(labels).false_count:
+        # An accent may be stored with its letter or apart from it.
+        labels = pa.array([unicodedata.normalize("NFC", label) for label in labels.to_pylist()])
     # After a space, the parser takes quotes for text.
     labels = pc.replace_substring_regex(labels, r'^ +"(.*)" *$', r"\1")
-    labels = _without(pc.utf8_trim_whitespace(labels), missing_values(options))
+    labels = _without(pc.utf8_trim_whitespace(pc.utf8_rtrim(labels, "\0")), missing_values(options))
     return pa.DictionaryArray.from_arrays(encoded.indices, labels)
 
 
@@ -123,42 +133,48 @@ class Notation:
     def __init__(self, options: CsvOptions, delimiter: str) -> None:
         self.options = options
         self.decimal = options.decimal or _OTHER_MARK.get(options.thousands or "")
-        # Semicolons are the sign of a place that writes 1.234 for a thousand and more.
-        self._doubts_points = delimiter == ";"
+        self._delimiter = delimiter
         self._grouped: set[str] = set()
 
     def observe(self, columns: list[Cells]) -> None:
         """Look for the decimal mark in these numeric columns, unless it is known."""
         if self.decimal is not None:
             return
+        marked = [(cells, mark) for cells in columns for mark in ".," if cells.contain(mark)]
+        if self._delimiter == "," and {mark for _, mark in marked} == {"."}:
+            self.decimal = "."
+            return
         votes = {".": 0, ",": 0}
         doubtful = None
-        for cells in columns:
-            for mark, other in _OTHER_MARK.items():
-                if (row := _first(pc.match_substring(cells.raw, mark))) is None:
-                    continue
-                marked = _matches(cells.raw, rf"^[^{mark}]*[{mark}]\d+([eE][-+]?\d+)?\s*$")
-                either = _matches(cells.raw, rf"^\D*[1-9]\d{{0,2}}[{mark}]\d{{3}}\s*$")
-                votes[mark] += pc.and_not(marked, either).true_count
-                votes[other] += _matches(cells.raw, rf"\d([{mark}]\d{{3}}){{2}}").true_count
-                if (mark == "," or self._doubts_points) and either.true_count:
-                    doubtful = doubtful or (cells, _first(either) or row, mark)
-        if any(votes.values()):
+        for cells, mark in marked:
+            last = _matches(cells.raw, rf"^[^{mark}]*[{mark}]\d+([eE][-+]?\d+)?\s*$")
+            either = _matches(cells.raw, rf"^\D*[1-9]\d{{0,2}}[{mark}]\d{{3}}\s*$")
+            votes[mark] += pc.and_not(last, either).true_count
+            votes[_OTHER_MARK[mark]] += _matches(cells.raw, rf"\d([{mark}]\d{{3}}){{2}}").true_count
+            row = _first(either)
+            if row is not None and not doubtful and (mark == "," or self._doubts_point(cells)):
+                doubtful = cells.error(
+                    row,
+                    f"where {mark!r} may mark decimals or thousands; set the csv option "
+                    f"decimal={mark!r} or thousands={mark!r}",
+                )
+        if doubtful and not any(votes.values()):
+            raise doubtful
+        if any(votes.values()) or any(mark == "." for _, mark in marked):
             self.decimal = max(votes, key=votes.__getitem__)
-        elif doubtful:
-            cells, row, mark = doubtful
-            raise cells.error(
-                row,
-                f"where {mark!r} may mark decimals or thousands; set the csv option "
-                f"decimal={mark!r} or thousands={mark!r}",
-            )
+
+    def _doubts_point(self, cells: Cells) -> bool:
+        """Semicolons hint that 1.200 is above a thousand, and so does a plain 15 beside it."""
+        if self._delimiter == ";":
+            return True
+        return all(_matches(cells.raw, form).true_count for form in (r"\.\d\d0$", r"^[1-9]\d*$"))
 
     def read_numbers(self, cells: Cells) -> Any:
         decimal = self.decimal or "."
         if decimal == "." and (numbers := as_plain_numbers(cells)) is not None:
             return numbers
         other = _OTHER_MARK[decimal]
-        if decimal == "," and not pc.match_substring(cells.raw, ".").true_count:
+        if decimal == "," and not cells.contain("."):
             swapped = Cells(cells.name, pc.replace_substring(cells.raw, ",", "."), cells.locate)
             if (numbers := as_plain_numbers(swapped)) is not None:
                 return numbers

@@ -60,7 +60,7 @@ class CsvFile:
         """The header, the number of lines before the first row, and a guess at the rows."""
         with closing(self._blocks()) as blocks:
             head = next(blocks, b"")
-        if b"\0" in head[:4096]:
+        if _is_binary(head[:4096]):
             raise ValueError(
                 f"{self} is not a Parquet, Arrow or text file; convert it, or read it into a table"
             )
@@ -193,10 +193,10 @@ class CsvFile:
     def _shape_error(self, chunk: bytes, number: int, error: Exception) -> ValueError:
         for lines, _, record in self._records.walk(chunk):
             if (count := len(self._records.fields(record))) != len(self.names):
-                line = self._find_chunk(number)[0] + lines
+                line, delimiter = self._find_chunk(number)[0] + lines, self._records.delimiter
                 return ValueError(
                     f"line {line} of {self} has {count} fields "
-                    f"where the header has {len(self.names)}, split at {self._records.delimiter!r}: "
+                    f"where the header has {len(self.names)}, split at {delimiter!r}: "
                     f"{record[:60].decode(errors='replace')!r}; correct it, or set the csv option "
                     "delimiter, skip_rows or comment"
                 )
@@ -239,9 +239,19 @@ class CsvFile:
                     check_text(column, array)
             else:
                 array = pa.nulls(len(column.raw))
-            spelled = pa.chunked_array([notation.respell(text(name))]) if name in labels else None
+            spelled = (
+                pa.chunked_array([notation.respell(text(name))])
+                if name in labels or kind == "text"
+                else None
+            )
             columns[name] = Column(pa.chunked_array([array]), declared=False, text=spelled)
         return columns
+
+
+def _is_binary(head: bytes) -> bool:
+    # Some exports end each text with a zero byte, so those alone prove little.
+    controls = len(re.findall(rb"[\x01-\x08\x0e-\x19]", head))
+    return b"\0" in head and (controls > len(head) / 100 or head.count(0) > len(head) / 2)
 
 
 def _has_blanks(column: Any) -> bool:

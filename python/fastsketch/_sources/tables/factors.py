@@ -74,7 +74,7 @@ def _column_values(factor: Factor, column: Column, batch: Batch) -> Values:
         return labels_of(name, column)
     kind = kind_of(column.values)
     if kind == "label":
-        return to_labels(replace(column, text=None))
+        return to_labels(column)
     if kind == "number":
         return Numbers({name: to_floats(column.values)})
     raise _unusable(name, kind, column.values, batch)

@@ -1,12 +1,14 @@
 """What kind each factor is, and which levels it has, from summaries of batches."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from formulaic.transforms.contrasts import CustomContrasts
 
+from ..._warnings import warn
 from .columns import Labels
 from .model import Factor, Model
 from .rows import Rows
@@ -113,7 +115,8 @@ def choose_levels(factor: Factor, seen: SeenLabels, *, complete: bool) -> tuple[
     labels = set(seen.labels)
     if seen.untyped:
         labels = _typed(labels)
-    elif not factor.categorical:
+        _warn_of_lookalikes(factor.expression.name, labels)
+    if not factor.categorical:
         _check_meant_as_categories(factor.expression.name, labels)
     if {type(label) for label in labels} == {int, float}:
         # Batches with gaps hold their integers as floats.
@@ -150,6 +153,20 @@ def _typed(labels: set[Any]) -> set[Any]:
     if len(set(fractions)) < len(fractions):
         return labels
     return set(sorted(parsed, key=lambda value: isinstance(value, float)))  # noqa: C414
+
+
+def _warn_of_lookalikes(name: str, labels: set[Any]) -> None:
+    """Words typed in two ways. Short or mixed codes may well differ by case alone."""
+    spellings: dict[str, str] = {}
+    for label in sorted(label for label in labels if isinstance(label, str)):
+        word = unicodedata.normalize("NFKC", label).casefold().rstrip(".")
+        is_word = len(word) > 2 and word.replace(" ", "").isalpha()
+        if is_word and (first := spellings.setdefault(word, label)) != label:
+            warn(
+                f"{name} has the levels {first!r} and {label!r}, which are kept apart; "
+                "if they are one, spell them alike"
+            )
+            return
 
 
 def _check_meant_as_categories(name: str, labels: set[Any]) -> None:
