@@ -8,8 +8,7 @@ function(fastsketch_module name library)
 endfunction()
 
 # The kernels' bindings hold no vector code, so one build of them serves every instruction set.
-file(GLOB core_sources CONFIGURE_DEPENDS core/bind_*.cpp)
-if(core_sources)
+file(GLOB core_sources CONFIGURE_DEPENDS core/bind_*.cpp core/views.cpp)
 add_library(core_bindings OBJECT ${core_sources})
 target_link_libraries(core_bindings PRIVATE pybind11::module fastsketch_common)
 foreach(level IN LISTS FASTSKETCH_LEVELS)
@@ -17,7 +16,6 @@ foreach(level IN LISTS FASTSKETCH_LEVELS)
                     $<TARGET_OBJECTS:core_bindings>)
   target_compile_definitions(_core_${level} PRIVATE FASTSKETCH_MODULE=_core_${level})
 endforeach()
-endif()
 
 foreach(component laws descent)
   file(GLOB sources CONFIGURE_DEPENDS ${component}/*.cpp)

@@ -2,11 +2,30 @@
 
 from importlib import import_module as _import_module
 
+from . import sketches
+from ._api import fit, ols
+from ._config import __version__, show_config
+from ._lstsq import LstsqResult, lstsq
+from ._results.fit import Fit
+from ._transform import fwht
 from ._warnings import SketchWarning
+from .sketches._api import sketch
 
-__all__ = ["SketchWarning"]
+__all__ = [
+    "Fit",
+    "LstsqResult",
+    "SketchWarning",
+    "__version__",
+    "fit",
+    "fwht",
+    "lstsq",
+    "ols",
+    "show_config",
+    "sketch",
+    "sketches",
+]
 
-_SUBMODULES = ("distributions", "inference", "planning", "plot", "sketches", "sklearn")
+_SUBMODULES = ("distributions", "inference", "planning", "plot", "sklearn")
 
 
 def __getattr__(name: str) -> object:

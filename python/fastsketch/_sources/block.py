@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from .._native import core
 from .._typing import Floats
 
 
@@ -32,7 +33,7 @@ class Constant(NamedTuple):
 
 
 class SparseRows(NamedTuple):
-    """CSR arrays. `starts` may be a slice of a larger `indptr`; entries may repeat, in any order."""
+    """CSR arrays. `starts` may be a slice of an `indptr`; entries may repeat, in any order."""
 
     starts: NDArray[Any]
     columns: NDArray[Any]
@@ -113,6 +114,13 @@ class Block:
             None if self.weights is None else self.weights[start:stop],
             None if self.groups is None else self.groups[start:stop],
         )
+
+
+def last_column(block: Block) -> Floats:
+    """The last column, which is y, as contiguous float64; a view where it can be."""
+    part = block.parts[-1]
+    values = part.values if isinstance(part, Dense) else core.densify(Block((part,), block.rows), 1)
+    return np.ascontiguousarray(values[:, -1], dtype=np.float64)
 
 
 def _slice_part(part: Part, start: int, stop: int) -> Part:

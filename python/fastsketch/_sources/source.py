@@ -71,6 +71,9 @@ class Source(ABC):
         Rows left out for missing values; known after a pass.
     entries_per_row
         The mean number of stored values in a row, by which costs are judged.
+    read_cost
+        The time to get a value, in units of a read from memory. Where it is high, few passes
+        matter more than little arithmetic.
     """
 
     def __init__(
@@ -86,6 +89,7 @@ class Source(ABC):
         self.rows_hint = rows
         self.rereadable = rereadable
         self.entries_per_row = design.width if entries_per_row is None else entries_per_row
+        self.read_cost = 1.0
         self.dropped = 0
         self.passes = 0
         self.threads = 1
@@ -107,6 +111,10 @@ class Source(ABC):
     def describe_row(self, position: int) -> str:
         """Where the user finds the row at this position, for error messages."""
         return f"row {position}"
+
+    def describe_column(self, column: int) -> str:
+        """What the user calls this column of [X | y], for error messages."""
+        return f"column {(*self.design.names, *self.design.responses)[column]!r}"
 
 
 class LocalSource(Source):

@@ -1,0 +1,190 @@
+// Adding rows of a part to chosen rows of an output, with a path for each layout.
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "buffer.hpp"
+#include "parts.hpp"
+
+namespace fastsketch::scatter {
+
+// Where the rows `rows` go. Each has `layers` consecutive buckets and multipliers.
+struct Targets {
+  Range rows;
+  Index layers;
+  const std::uint32_t* buckets;
+  const double* multipliers;
+
+  Index first(Index row) const { return (row - rows.begin) * layers; }
+};
+
+// Row-major, from a part's first column.
+struct Output {
+  double* data;
+  Index rows;
+  Index stride;
+
+  double* row(Index bucket) const { return data + bucket * stride; }
+  Output from_column(Index column) const { return {data + column, rows, stride}; }
+};
+
+// Rows in the order of memory. The output rows are random, so they are asked for ahead of time.
+template <class Value>
+void stream_rows(const DensePart<Value>& part, Range columns, Targets targets, Output out) {
+  const Index width = columns.size();
+  const Index count = targets.rows.size() * targets.layers;
+  const Index ahead = std::clamp<Index>(512 / width, 2, 16);
+  const Index row_bytes = part.row_stride * Index{sizeof(Value)};
+  constexpr Index kPerLine = simd::kLineBytes / sizeof(double);
+  out = out.from_column(columns.begin);
+  for (Index i = targets.rows.begin, t = 0; i < targets.rows.end; ++i) {
+    const Value* const from = part.data + i * part.row_stride + columns.begin;
+    for (Index layer = 0; layer < targets.layers; ++layer, ++t) {
+      double* const to = out.row(targets.buckets[t]);
+      const double* const later = out.row(targets.buckets[std::min(t + ahead, count - 1)]);
+      const double multiplier = targets.multipliers[t];
+      Index j = 0;
+      for (; j + kPerLine <= width; j += kPerLine) {
+        simd::prefetch(later + j);
+        simd::prefetch(from + j, ahead * row_bytes);
+        simd::add_scaled(to + j, multiplier, from + j, kPerLine);
+      }
+      simd::prefetch(later + j);
+      simd::prefetch(later + width - 1);
+      simd::prefetch(from + width - 1, ahead * row_bytes);
+      simd::add_scaled(to + j, multiplier, from + j, width - j);
+    }
+  }
+}
+
+// Long rows in the order of their buckets, for one layer: each output row is then written while it
+// sits in the first-level cache, and the input is the only traffic to memory.
+template <class Value>
+void gather_rows(const DensePart<Value>& part, Range buckets, Targets targets, Output out) {
+  constexpr int kTogether = 4;
+  std::vector<std::uint32_t> ends(buckets.size() + 2);
+  const auto slot = [&](Index t) {
+    const auto own = static_cast<std::uint64_t>(targets.buckets[t] - buckets.begin);
+    return std::min<std::uint64_t>(own, buckets.size());
+  };
+  for (Index t = 0; t < targets.rows.size(); ++t) ++ends[slot(t) + 1];
+  for (Index b = 0; b < buckets.size(); ++b) ends[b + 1] += ends[b];
+  const Buffer<std::uint32_t> order(targets.rows.size());
+  for (Index t = 0; t < targets.rows.size(); ++t) order[ends[slot(t)]++] = t;
+
+  const Value* const first = part.data + targets.rows.begin * part.row_stride;
+  const Index width = part.width;
+  const Index last = targets.rows.size() - 1;
+  const auto add = [&]<int Count>(double* to, Index at) {
+    const Value* from[Count];
+    const Value* later[Count];
+    simd::Doubles multipliers[Count];
+    for (int r = 0; r < Count; ++r) {
+      from[r] = first + order[at + r] * part.row_stride;
+      later[r] = first + order[std::min(at + r + kTogether, last)] * part.row_stride;
+      multipliers[r] = simd::broadcast(targets.multipliers[order[at + r]]);
+      simd::prefetch(targets.multipliers + order[std::min(at + r + 2 * kTogether, last)]);
+    }
+    Index j = 0;
+    for (; j + 8 <= width; j += 8) {
+      for (int r = 0; r < Count; ++r) simd::prefetch(later[r] + j);
+      for (Index v = j; v < j + 8; v += simd::kLanes) {
+        simd::Doubles total = simd::load(to + v);
+        for (int r = 0; r < Count; ++r) {
+          total = simd::multiply_add(multipliers[r], simd::load_doubles(from[r] + v), total);
+        }
+        simd::store(to + v, total);
+      }
+    }
+    for (int r = 0; r < Count; ++r) {
+      simd::prefetch(later[r] + width - 1);
+      simd::add_scaled(to + j, multipliers[r][0], from[r] + j, width - j);
+    }
+  };
+  for (Index b = 0, at = 0; b < buckets.size(); ++b) {
+    double* const to = out.row(buckets.begin + b);
+    for (; at + kTogether <= ends[b]; at += kTogether) add.template operator()<kTogether>(to, at);
+    for (; at < ends[b]; ++at) add.template operator()<1>(to, at);
+  }
+}
+
+// One dense column, from any part. A stride of 0 repeats a value.
+template <class Value>
+struct Column {
+  const Value* data;
+  Index stride;
+  Index output_column;
+};
+
+inline constexpr int kPanelColumns = 4;
+
+// Up to four columns at once, through a narrow panel that stays in cache where the output cannot.
+template <class Value>
+void add_columns(std::span<const Column<Value>> columns, Targets targets, Output out) {
+  using Quad = simd::Vector<double, kPanelColumns>;
+  if (targets.rows.size() * targets.layers < 2 * out.rows) {
+    for (const Column<Value>& column : columns) {
+      for (Index i = targets.rows.begin, t = 0; i < targets.rows.end; ++i) {
+        for (Index layer = 0; layer < targets.layers; ++layer, ++t) {
+          out.row(targets.buckets[t])[column.output_column] +=
+              targets.multipliers[t] * column.data[i * column.stride];
+        }
+      }
+    }
+    return;
+  }
+
+  const auto storage = Buffer<double>::zeros(out.rows * kPanelColumns);
+  auto* const panel =
+      reinterpret_cast<simd::VectorOf<double, kPanelColumns>::unaligned*>(storage.data());
+  Column<Value> c[kPanelColumns];
+  for (std::size_t j = 0; j < kPanelColumns; ++j) c[j] = columns[std::min(j, columns.size() - 1)];
+  const auto add = [&](auto layers, auto contiguous) {
+    for (Index i = targets.rows.begin, t = 0; i < targets.rows.end; ++i) {
+      const auto at = [&](int j) -> double { return c[j].data[contiguous ? i : i * c[j].stride]; };
+      const Quad values{at(0), at(1), at(2), at(3)};
+      for (Index layer = 0; layer < layers; ++layer, ++t) {
+        panel[targets.buckets[t]] += targets.multipliers[t] * values;
+      }
+    }
+  };
+  const bool contiguous = std::all_of(c, c + kPanelColumns, [](auto& x) { return x.stride == 1; });
+  if (targets.layers == 1 && contiguous) {
+    add(std::integral_constant<Index, 1>(), std::true_type());
+  } else {
+    add(targets.layers, std::false_type());
+  }
+  for (Index b = 0; b < out.rows; ++b) {
+    for (std::size_t j = 0; j < columns.size(); ++j) {
+      out.row(b)[c[j].output_column] += storage[b * kPanelColumns + j];
+    }
+  }
+}
+
+// CSR or coded rows whose bucket lies in `buckets`.
+template <class P>
+void add_sparse_rows(const P& part, Range buckets, Targets targets, Output out) {
+  for (Index i = targets.rows.begin, t = 0; i < targets.rows.end; ++i) {
+    for (Index layer = 0; layer < targets.layers; ++layer, ++t) {
+      if (targets.buckets[t] < buckets.begin || targets.buckets[t] >= buckets.end) continue;
+      double* const to = out.row(targets.buckets[t]);
+      const double multiplier = targets.multipliers[t];
+      for_each_in_row(part, i, [=](Index j, double value) { to[j] += multiplier * value; });
+    }
+  }
+}
+
+template <class P>
+void add_sparse_columns(const P& part, Range columns, Targets targets, Output out) {
+  for (Index j = columns.begin; j < columns.end; ++j) {
+    for_each_in_column(part, j, targets.rows, [&](Index i, double value) {
+      for (Index t = targets.first(i); t < targets.first(i + 1); ++t) {
+        out.row(targets.buckets[t])[j] += targets.multipliers[t] * value;
+      }
+    });
+  }
+}
+
+}  // namespace fastsketch::scatter

@@ -1,0 +1,72 @@
+// The Gram matrix of a row-major tile.
+#pragma once
+
+#include "eigen.hpp"
+#include "parts.hpp"
+
+namespace fastsketch::syrk {
+
+inline constexpr int kRows = 4;
+// Tiles are padded with zeros to a multiple of this width.
+inline constexpr Index kPadding = std::max(kRows, simd::kLanes);
+// Wider tiles repay the packing that Eigen does.
+inline constexpr Index kWidestUnpacked = 128;
+
+// Memory that the next tile will need, asked for a line at a time while this one is multiplied.
+struct Lookahead {
+  const void* base = nullptr;
+  Index bytes = 0;
+  Index done = 0;
+};
+
+// sums[i + (0, 4), j + (0, Vectors * lanes)] += the products of those columns of the tile.
+template <int Vectors>
+FASTSKETCH_INLINE void add_patch(const double* tile, Index rows, Index width, Index i, Index j,
+                                 double* sums, Lookahead& next) {
+  simd::Doubles patch[kRows][Vectors] = {};
+  const auto add_row = [&](const double* row) {
+    simd::Doubles right[Vectors];
+    for (int v = 0; v < Vectors; ++v) right[v] = simd::load(row + j + v * simd::kLanes);
+    for (int r = 0; r < kRows; ++r) {
+      const simd::Doubles left = simd::broadcast(row[i + r]);
+      for (int v = 0; v < Vectors; ++v)
+        patch[r][v] = simd::multiply_add(left, right[v], patch[r][v]);
+    }
+  };
+  const Index done = next.done;
+  const Index step = done < next.bytes ? simd::kLineBytes / 4 : 0;
+  for (Index row = 0; row < rows; ++row) {
+    simd::prefetch(next.base, done + row * step);
+    add_row(tile + row * width);
+  }
+  next.done = done + rows * step;
+  for (int r = 0; r < kRows; ++r) {
+    for (int v = 0; v < Vectors; ++v) {
+      double* const to = sums + (i + r) * width + j + v * simd::kLanes;
+      simd::store(to, simd::load(to) + patch[r][v]);
+    }
+  }
+}
+
+// Adds tile' * tile to the upper triangle of the row-major `sums`; below it, anything may land.
+inline void add_upper(const double* tile, Index rows, Index width, double* sums, Lookahead next) {
+  if (width > kWidestUnpacked) {
+    column_major(sums, width, width, width)
+        .selfadjointView<Eigen::Lower>()
+        .rankUpdate(column_major(tile, width, rows, width));
+    return;
+  }
+  for (Index i = 0; i < width; i += kRows) {
+    for (Index j = i / simd::kLanes * simd::kLanes; j < width;) {
+      const Index left = (width - j) / simd::kLanes;
+      // Two patches of two vectors keep the multipliers busier than three and one.
+      const int vectors = left == 4 ? 2 : std::min<Index>(left, 3);
+      if (vectors == 3) add_patch<3>(tile, rows, width, i, j, sums, next);
+      if (vectors == 2) add_patch<2>(tile, rows, width, i, j, sums, next);
+      if (vectors == 1) add_patch<1>(tile, rows, width, i, j, sums, next);
+      j += vectors * simd::kLanes;
+    }
+  }
+}
+
+}  // namespace fastsketch::syrk

@@ -1,0 +1,183 @@
+"""`fastsketch.lstsq`: least squares to full precision, by sketch and precondition."""
+
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ._checks import check_choice, check_integer, check_memory, check_positive
+from ._passes.gram import Triangle
+from ._passes.magnitudes import column_sizes, run_checked
+from ._regression.factor import Solution, solve_by_qr, solve_sketch
+from ._regression.iterations import Outcome, Problem, conjugate_gradients, newton_steps
+from ._regression.sizing import expected_rows, solver_size
+from ._regression.sketched import lost_rank
+from ._seeds import Key, resolve_seed
+from ._sources.arrays import open_arrays
+from ._sources.source import Source
+from ._threads import resolve_threads
+from ._typing import Floats, Rng
+from ._warnings import warn
+from .sketches import Method
+from .sketches._api import resolve_method
+from .sketches._base import SketchPass
+
+_SOLVERS = ("lsqr", "fixed", "hessian")
+_DEFAULT_MAXITER = 300
+# With columns of unit length, singular values below about this count as zero.
+_RANK_TOLERANCE = 2e-14
+
+
+@dataclass(frozen=True, eq=False)
+class LstsqResult:
+    """A least-squares solution.
+
+    Attributes
+    ----------
+    x
+        p values, or p × m for m right-hand sides.
+    rank
+        The numerical rank of X once its columns have unit length.
+    residual_norm
+        ‖y − Xx‖, for each right-hand side.
+    iterations
+        The passes over the data after the sketch.
+    converged
+        Whether the wanted precision was reached.
+    errors
+        The estimated ‖X(x − x*)‖ at each iteration, x* being the exact solution.
+    """
+
+    x: Floats
+    rank: int
+    residual_norm: float | Floats
+    iterations: int
+    converged: bool
+    errors: Floats = field(repr=False)
+
+
+def lstsq(
+    X: Any,
+    y: Any,
+    *,
+    k: int | None = None,
+    method: str | Method = "sparse_sign",
+    solver: str = "lsqr",
+    tol: float | None = None,
+    maxiter: int | None = None,
+    rng: Rng = None,
+    threads: int | None = None,
+) -> LstsqResult:
+    """Minimize ‖y − Xx‖. Of several minimizers, return the shortest, as NumPy does.
+
+    Parameters
+    ----------
+    X
+        n × p: dense, memory-mapped, sparse, a numeric frame or a Dask array.
+    y
+        n values, or n × m.
+    k, method
+        The size and kind of the sketch. By default k is chosen from n and p, and where n is too
+        small for a sketch to pay, X itself is factored.
+    solver
+        "lsqr" is the fastest, and backward stable. "fixed" repeats x ← x + (X̃ᵀX̃)⁻¹Xᵀ(y − Xx) with
+        one sketch X̃, and "hessian" with a new one at each step; both diverge if k is too small.
+    tol
+        Stop once ‖X(x − x*)‖ ≤ tol·‖Xx‖. By default, go on to full precision.
+    maxiter
+        The most passes after the sketch; 300 by default.
+    rng, threads
+        As for `fit`.
+
+    Warns
+    -----
+    SketchWarning
+        If the iteration diverges or runs out of passes.
+
+    Examples
+    --------
+    >>> import fastsketch as fs, numpy as np
+    >>> X = np.random.default_rng(0).normal(size=(50_000, 3))
+    >>> fs.lstsq(X, X @ [1, 2, 3], rng=0).x.round(12)
+    array([1., 2., 3.])
+    """
+    chosen, key = resolve_method(method), Key(resolve_seed(rng))
+    check_choice("solver", solver, _SOLVERS)
+    tol = None if tol is None else check_positive("tol", tol)
+    maxiter = _DEFAULT_MAXITER if maxiter is None else check_integer("maxiter", maxiter)
+    source = open_arrays(X, y)
+    source.threads = resolve_threads(threads)
+    p, width = len(source.design.names), source.design.width
+    if p == 0 or width == p or source.rows == 0:
+        raise ValueError("X and y must each have at least one row and one column")
+    if k is not None:
+        k = chosen._check_size(k, width)
+        if k <= p:
+            raise ValueError(f"k = {k:,} must exceed the {p:,} columns of X; {20 * p:,} works well")
+    else:
+        k = solver_size(source)
+        direct = solver == "lsqr" and expected_rows(source) <= 2 * k
+        k = None if direct else chosen._check_size(k, width)
+
+    start, used = _precondition(source, chosen, k, key)
+    problem = Problem(source, start, k if used else None, tol, maxiter)
+    if start.factor.rank == 0:
+        outcome = Outcome(start.params, conjugate_gradients(problem).rss, [], converged=True)
+    elif solver == "lsqr":
+        outcome = conjugate_gradients(problem)
+    elif solver == "hessian" and used is not None and k is not None:
+        outcome = newton_steps(problem, partial(_renew, used, k, width, key))
+    else:
+        outcome = newton_steps(problem, None)
+    if outcome.diverged:
+        warn(
+            f"the {solver!r} iteration diverges at k = {k}, so x is its best step and not the "
+            f"solution; raise k (to {20 * p:,}, say) or use solver='lsqr'"
+        )
+    elif not outcome.converged:
+        warn(f"no convergence in {len(outcome.errors)} iterations; raise maxiter or k")
+
+    x, norms = _shortest(outcome.params, start.factor.null).T, np.sqrt(outcome.rss)
+    one = np.ndim(y) == 1
+    return LstsqResult(
+        x[:, 0] if one else x,
+        start.factor.rank,
+        float(norms[0]) if one else norms,
+        len(outcome.errors),
+        outcome.converged,
+        np.array(outcome.errors),
+    )
+
+
+def _precondition(
+    source: Source, method: Method | None, k: int | None, key: Key
+) -> tuple[Solution, Method | None]:
+    """Solve on a sketch that has the rank of the data; failing that, on their own QR factor."""
+    width, regressors = source.design.width, slice(0, len(source.design.names))
+
+    def sizes(done: SketchPass | Triangle) -> Floats:
+        return column_sizes(done.matrix, source.threads)
+
+    while method is not None and k is not None:
+        matrix = run_checked(source, partial(method._start, k, width, key), sizes).matrix
+        start = solve_sketch(
+            matrix, regressors, source.threads, tolerance=_RANK_TOLERANCE, pivot=True
+        )
+        if not lost_rank(source, start.factor, key):
+            return start, method
+        method, key = method._sturdier(k), key.child("retry")
+    check_memory(100 * width**2, f"factoring {width:,} columns", "fastsketch is for tall matrices")
+    matrix = run_checked(source, partial(Triangle, width), sizes).matrix
+    return solve_by_qr(matrix, regressors, _RANK_TOLERANCE, pivot=True), None
+
+
+def _renew(method: Method, k: int, width: int, key: Key, step: int) -> SketchPass:
+    return method._start(k, width, key.child("hessian", step))
+
+
+def _shortest(params: Floats, null: Floats) -> Floats:
+    if not len(null):
+        return params
+    basis = np.linalg.qr(null.T)[0]
+    return np.asarray(params - params @ basis @ basis.T)

@@ -1,0 +1,1 @@
+"""Passes: accumulators over blocks, each a thin layer on a kernel."""

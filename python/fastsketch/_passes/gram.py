@@ -1,0 +1,85 @@
+"""Exact summaries of the rows, in O(p²) memory."""
+
+from typing import Self
+
+import numpy as np
+
+from .._native import core
+from .._sources.block import Block, Dense
+from .._typing import Floats
+
+_COPIES_BYTES = 512 << 20
+_SHIFT_SAMPLE = 31
+
+
+class Gram:
+    """The Gram matrix of [1 | A − shift], for blocks A of the given width.
+
+    The shift is a typical row, so that a column far from zero, such as a time stamp, loses no
+    digits when it is squared. `nobs` counts the rows of positive weight.
+    """
+
+    def __init__(self, width: int) -> None:
+        self.nobs = 0
+        self.shift = np.zeros(width + 1)
+        self._halves = np.zeros((0, width + 1, width + 1))
+
+    def update(self, block: Block, threads: int) -> None:
+        block = block.with_constant()
+        if not len(self._halves):
+            self.shift = _typical_row(block)
+            copies = max(1, min(threads, _COPIES_BYTES // (8 * block.width**2)))
+            self._halves = np.zeros((copies, block.width, block.width))
+        core.add_gram(block, self.shift, self._halves, threads)
+        self.nobs += block.rows if block.weights is None else int(np.count_nonzero(block.weights))
+
+    def merge(self, other: Self) -> None:
+        self.nobs += other.nobs
+        if not len(self._halves):
+            self.shift, self._halves = other.shift, other._halves.copy()
+        elif len(other._halves):
+            # With m the other's first row and c the change of shift, add mcᵀ + cmᵀ + m₀ccᵀ.
+            gram, change = other.matrix(), other.shift - self.shift
+            self._halves[0] += gram / 2 + np.outer(gram[0] + gram[0, 0] * change / 2, change)
+
+    def matrix(self) -> Floats:
+        with np.errstate(over="ignore", invalid="ignore"):
+            half: Floats = self._halves.sum(axis=0)
+            return half + half.T
+
+    def diagonal(self) -> Floats:
+        return np.asarray(2 * np.einsum("cii->i", self._halves))
+
+    def corners(self) -> tuple[float, float, float]:
+        """The weighted sums of 1, of the shifted last column, and of its square."""
+        (ones, upper), (lower, last) = self._halves[:, [[0], [-1]], [0, -1]].sum(axis=0).tolist()
+        return 2 * ones, upper + lower, 2 * last
+
+
+def _typical_row(block: Block) -> Floats:
+    """A value from the middle of each dense column. A constant column then becomes exactly zero."""
+    rows = np.linspace(0, block.rows - 1, min(block.rows, _SHIFT_SAMPLE)).astype(np.intp)
+    if block.weights is not None:
+        # Rows that count for little may lie anywhere.
+        heavy = rows[block.weights[rows] >= block.weights[rows].mean()]
+        rows = heavy if block.weights[heavy].any() else np.array([block.weights.argmax()])
+    middles = [
+        np.sort(part.values[rows], axis=0)[len(rows) // 2]
+        if isinstance(part, Dense)
+        else np.zeros(part.width)
+        for part in block.parts
+    ]
+    return np.concatenate(middles, dtype=np.float64)
+
+
+class Triangle:
+    """The factor R of a Householder QR of the rows: slower than `Gram`, and stable on any data."""
+
+    def __init__(self, width: int) -> None:
+        self.matrix = np.zeros((width, width))
+
+    def update(self, block: Block, threads: int) -> None:
+        core.update_triangle(block, self.matrix, threads)
+
+    def merge(self, other: Self) -> None:
+        self.update(Block((Dense(other.matrix),), len(other.matrix)), 1)

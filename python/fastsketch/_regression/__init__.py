@@ -1,0 +1,1 @@
+"""Estimators: from what passes return to coefficients and their covariances."""

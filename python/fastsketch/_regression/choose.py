@@ -1,0 +1,137 @@
+"""From the user's options to an estimator and its result."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Self
+
+from .._checks import check_choice, check_positive
+from .._passes.combine import Both
+from .._passes.magnitudes import run_checked
+from .._seeds import Key
+from .._sources.block import Block
+from .._sources.source import Source
+from .._warnings import warn
+from ..sketches import Method
+from ..sketches._api import resolve_method
+from .estimate import Estimate, Request
+from .exact import from_triangle, start_triangle
+from .full import estimate_exact, estimate_refined
+from .one_pass import complete, estimate_complete, warn_of_unchecked_aliases
+from .sandwich import COV_TYPES
+from .sizing import exact_is_cheaper, expected_rows, one_pass_size, refinement_plan
+from .sketched import Sketched, first_pass_sizes, start_first_pass
+
+ESTIMATORS: dict[str, Callable[[Source, Request], Estimate]] = {
+    "complete": estimate_complete,
+    "refined": estimate_refined,
+    "exact": estimate_exact,
+}
+# Up to this many rows per row of the sketch, sketching does not pay.
+_ROWS_PER_BUCKET = 2
+# A sketch needs this many more rows than columns for its variances to be finite.
+_FEWEST_SPARE = 6
+
+
+def check_options(
+    method: str | Method, estimator: str, tolerance: float, cov_type: str, grouped: bool
+) -> None:
+    """The checks that need no data, so that a slip costs no read."""
+    resolve_method(method)
+    check_choice("estimator", estimator, ["auto", *ESTIMATORS])
+    check_positive("tolerance", tolerance)
+    check_choice("cov_type", cov_type, COV_TYPES)
+    if grouped != (cov_type == "cluster"):
+        raise ValueError("cov_type='cluster' and groups go together; give both or neither")
+
+
+def estimate(
+    source: Source,
+    k: int | None,
+    method: str | Method,
+    estimator: str,
+    tolerance: float,
+    cov_type: str,
+    key: Key,
+) -> Estimate:
+    chosen, p = resolve_method(method), len(source.design.names)
+    if p == 0:
+        raise ValueError("X has no columns; add a regressor or an intercept")
+    if k is not None:
+        k = _checked_size(chosen, k, p)
+    if not source.rereadable and (cov_type != "nonrobust" or estimator == "refined"):
+        needs = "estimator='refined'" if estimator == "refined" else f"cov_type={cov_type!r}"
+        raise ValueError(
+            f"{needs} reads the data more than once, and they are a stream that can be read only "
+            "once; pass a file or a table instead"
+        )
+
+    if estimator == "auto" and source.rereadable:
+        if k is None:
+            small = exact_is_cheaper(source, tolerance, robust=cov_type != "nonrobust")
+        else:
+            small = expected_rows(source) <= _ROWS_PER_BUCKET * k
+        estimator = "exact" if small else "refined"
+    if estimator == "exact":
+        return estimate_exact(source, Request(0, chosen, tolerance, cov_type, key))
+    if k is None:
+        default = refinement_plan(source, tolerance)[0] if estimator == "refined" else None
+        k = _checked_size(chosen, default or one_pass_size(source), p)
+    request = Request(k, chosen, tolerance, cov_type, key)
+    if estimator == "auto":
+        return _estimate_stream(source, request)
+    if estimator != "refined" and source.rows is not None and source.rows <= k:
+        raise ValueError(_too_few_rows(source.rows, k))
+    result = ESTIMATORS[estimator](source, request)
+    if estimator != "refined" and result.moments.nobs <= k:
+        warn(_too_few_rows(result.moments.nobs, k))
+    return result
+
+
+def _checked_size(method: Method, k: object, p: int) -> int:
+    size = method._check_size(k, p + 2)
+    if size < p + _FEWEST_SPARE:
+        raise ValueError(
+            f"k = {size:,} is too small for {p:,} columns: it must be at least "
+            f"{p + _FEWEST_SPARE:,}, and {10 * p + 100:,} or more works well"
+        )
+    return size
+
+
+def _too_few_rows(rows: int, k: int) -> str:
+    return (
+        f"the data have {rows:,} rows, so a sketch of k = {k:,} saves nothing and adds noise; "
+        "lower k, or use estimator='exact'"
+    )
+
+
+class _ShortStream:
+    """The exact fit's pass, given up once the stream proves long."""
+
+    def __init__(self, width: int, most_rows: int) -> None:
+        self.exact = start_triangle(width)
+        self.room = self._most_rows = most_rows
+
+    def update(self, block: Block, threads: int) -> None:
+        self.room -= block.rows
+        if self.room >= 0:
+            self.exact.update(block, threads)
+
+    def merge(self, other: Self) -> None:
+        self.room -= self._most_rows - other.room
+        self.exact.merge(other.exact)
+
+
+def _estimate_stream(source: Source, request: Request) -> Estimate:
+    """`complete`, or `exact` if the stream ends early. Its length is not known beforehand."""
+    width = source.design.width
+    start = partial(
+        Both,
+        partial(start_first_pass, request.method, request.k, width, request.key, False),
+        partial(_ShortStream, width, _ROWS_PER_BUCKET * request.k),
+    )
+    done = run_checked(source, start, lambda both: first_pass_sizes(both.first))
+    if done.second.room >= 0:
+        return estimate_exact(source, request, from_triangle(done.second.exact))
+    sketched = Sketched.of(request.method, done.first, source.threads)
+    warn_of_unchecked_aliases(sketched)
+    return complete(sketched)

@@ -1,0 +1,70 @@
+"""What goes into an estimator, and what comes out."""
+
+from dataclasses import dataclass
+
+from .._passes.moments import Moments
+from .._seeds import Key
+from .._typing import Floats, Indices
+from ..sketches import Method
+from .covariance import Covariance
+
+
+@dataclass(frozen=True)
+class Request:
+    """The user's options, checked, with k chosen."""
+
+    k: int
+    method: Method
+    tolerance: float
+    cov_type: str
+    key: Key
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Coefficients (zero where aliased) with their two kinds of error.
+
+    Attributes
+    ----------
+    sampling
+        The covariance of the full fit about the true coefficients.
+    sketching
+        The covariance of `params` about the full fit.
+    rss
+        The full fit's residual sum of squares, or an estimate of it.
+    clusters
+        The number of clusters, where errors are clustered.
+    notes
+        Remarks for the summary.
+    """
+
+    estimator: str
+    params: Floats
+    aliased: Indices
+    sampling: Covariance
+    sketching: Covariance
+    rss: float
+    moments: Moments
+    has_constant: bool
+    k: int | None = None
+    method: str | None = None
+    clusters: int | None = None
+    notes: tuple[str, ...] = ()
+
+
+def require_rows(nobs: int) -> None:
+    if nobs == 0:
+        raise ValueError("there are no rows to fit (rows with missing values or weight 0 aside)")
+
+
+def residual_dof(nobs: int, rank: int) -> int:
+    """n − p, or an error if the rows are too few for a fit with errors."""
+    require_rows(nobs)
+    if rank == 0:
+        raise ValueError("every column of X is zero, so there is nothing to estimate")
+    if nobs <= rank:
+        raise ValueError(
+            f"{nobs:,} rows leave no degrees of freedom for the errors of {rank:,} or more "
+            "coefficients; use more rows or fewer columns, or fastsketch.lstsq for a solution alone"
+        )
+    return nobs - rank

@@ -1,0 +1,173 @@
+"""The full fit, in O(p²) memory: from the Gram matrix, and from more passes where it needs them."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from .._checks import check_memory
+from .._passes.combine import Both, WithConstant
+from .._passes.gram import Gram, Triangle
+from .._passes.magnitudes import run_checked
+from .._passes.moments import Moments
+from .._passes.products import NormalProducts
+from .._sources.source import Source
+from .._typing import Floats, Indices
+from .._warnings import warn
+from .estimate import require_rows
+from .factor import ALIAS_TOLERANCE, Regression, regress_root
+from .triangular import back_substitute, cholesky_in_order, inverse_gram_norm
+
+# A Gram matrix cannot tell a smaller pivot from zero, so the data have to.
+_SUSPECT_PIVOT = 1e-9
+_CONFIRMED_ALIAS = 1e-10
+# Below this n·p², the most careful route takes a few milliseconds.
+_CHEAP = 5e7
+# Streams up to this width go straight to QR, having no second pass to fall back on.
+_WIDEST_STREAMED_QR = 200
+_EPSILON = float(np.finfo(np.float64).eps)
+
+
+@dataclass(frozen=True)
+class ExactFit:
+    """`by_qr` says that the Gram matrix was not good enough for these columns."""
+
+    regression: Regression
+    moments: Moments
+    by_qr: bool
+
+
+@dataclass(frozen=True)
+class GramRoot:
+    """F with FᵀF the Gram matrix of [1 | X | y].
+
+    Attributes
+    ----------
+    loss
+        The factor by which rounding errors in the Gram matrix grow in its inverse.
+    skipped
+        The columns of F that got no pivot.
+    probe
+        A random mix of the combinations v for which it was assumed that [1 | X | y]v = 0; or None.
+    allowed
+        The largest length of that product that bears the assumption out.
+    """
+
+    root: Floats
+    loss: float
+    skipped: Indices
+    probe: Floats | None
+    allowed: float
+
+    @classmethod
+    def of(cls, gram: Gram, tolerance: float = _SUSPECT_PIVOT) -> "GramRoot":
+        matrix = gram.matrix()
+        norms = np.sqrt(np.diag(matrix))
+        scales = np.where(norms > 0, norms, 1.0)
+        factor = cholesky_in_order(matrix / scales / scales[:, None], tolerance)
+        pivoted = np.diag(factor)[:-1] > 0
+        kept, skipped = np.flatnonzero(pivoted), np.flatnonzero(~pivoted)
+        square = factor[np.ix_(kept, kept)]
+        root = factor * scales
+        root[0] += root[0, 0] * gram.shift
+
+        probe, allowed = None, 0.0
+        if (suspects := skipped[norms[skipped] > 0]).size:
+            probe = np.zeros(len(matrix))
+            probe[suspects] = np.random.default_rng(0).uniform(1, 2, len(suspects))
+            probe[kept] = -back_substitute(square, factor[kept] @ probe)
+            allowed = _CONFIRMED_ALIAS * float(np.linalg.norm(probe))
+            probe /= scales
+            allowed += 8 * _EPSILON * norms[0] * float(np.abs(probe) @ np.abs(gram.shift))
+            probe[0] -= probe @ gram.shift
+        return cls(root, inverse_gram_norm(square), skipped, probe, allowed)
+
+    def regress(self) -> Regression:
+        tolerances = np.full(len(self.root), ALIAS_TOLERANCE)
+        if self.probe is not None:
+            tolerances[self.skipped] = _CONFIRMED_ALIAS
+        return regress_root(self.root, tolerances[1:-1])
+
+
+def fit_exactly(source: Source) -> ExactFit:
+    width = source.design.width
+    check_memory(64 * width**2, f"an exact fit of {width - 1:,} columns", "use fewer columns")
+    if not source.rereadable and width <= _WIDEST_STREAMED_QR:
+        both = run_checked(source, partial(start_triangle, width), _triangle_sizes)
+        return from_triangle(both)
+
+    gram = run_checked(source, partial(Gram, width), _gram_sizes)
+    moments = Moments.from_gram(gram)
+    require_rows(moments.nobs)
+    rooted = GramRoot.of(gram)
+    first = rooted.regress()
+    cheap = moments.nobs * width**2 <= _CHEAP
+    # The residual sum of squares is a difference, which cancels when the fit is close.
+    rough = rooted.loss > (1e3 if cheap else 1e6) or moments.centred_squares > 1e4 * first.rss
+    # Where a pivot was skipped, a column that is nearly aliased may be wholly so.
+    unclear = rooted.probe is not None and first.factor.condition > 1e7
+    hopeless = rooted.loss > 1e9 or unclear
+    if not source.rereadable:
+        if hopeless or rooted.probe is not None:
+            warn(
+                "some columns are collinear or nearly so, and a stream allows no second pass to "
+                "tell which; the fit may have lost digits, so drop such columns or pass a file"
+            )
+        return ExactFit(first, moments, by_qr=False)
+    if not (rough or hopeless or rooted.probe is not None):
+        return ExactFit(first, moments, by_qr=False)
+
+    by_qr = hopeless or (cheap and (rough or rooted.probe is not None))
+    start: Regression | None = None if hopeless else first
+    probe = np.zeros(width + 1) if rooted.probe is None else rooted.probe
+    if not by_qr:
+        sums = source.run(partial(WithConstant, partial(_start_check, first, probe, False))).inner
+        if np.sqrt(sums.squares[1]) <= rooted.allowed:
+            return ExactFit(_corrected(first, first.params, sums), moments, by_qr=False)
+        start = None
+    return ExactFit(_fit_by_qr(source, start, cheap), moments, by_qr=True)
+
+
+def start_triangle(width: int) -> Both[WithConstant[Triangle], Moments]:
+    return Both(partial(WithConstant, partial(Triangle, width + 1)), Moments)
+
+
+def from_triangle(both: Both[WithConstant[Triangle], Moments]) -> ExactFit:
+    return ExactFit(regress_root(both.first.inner.matrix), both.second, by_qr=True)
+
+
+def _fit_by_qr(source: Source, start: Regression | None, cheap: bool) -> Regression:
+    """One pass for the QR. On small data, also correct a solution from its exact residuals."""
+    make_triangle = partial(Triangle, source.design.width + 1)
+    if start is not None:
+        both = partial(Both, make_triangle, partial(_start_check, start, None, True))
+        done = source.run(partial(WithConstant, both)).inner
+        regression = regress_root(done.first.matrix)
+        if np.array_equal(regression.factor.kept, start.factor.kept):
+            return _corrected(regression, start.params, done.second)
+    else:
+        regression = regress_root(source.run(partial(WithConstant, make_triangle)).inner.matrix)
+    if not cheap:
+        return regression
+    check = source.run(partial(WithConstant, partial(_start_check, regression, None, True)))
+    return _corrected(regression, regression.params, check.inner)
+
+
+def _start_check(at: Regression, probe: Floats | None, compensated: bool) -> NormalProducts:
+    residual = np.r_[0.0, -at.params, 1.0]
+    return NormalProducts(np.array([residual] if probe is None else [residual, probe]), compensated)
+
+
+def _corrected(regression: Regression, start: Floats, sums: NormalProducts) -> Regression:
+    gradient = sums.products[0, 1:-1]
+    step = regression.factor.solve(gradient)
+    rss = max(float(sums.squares[0] - step @ gradient), 0.0)
+    return replace(regression, params=start + step, rss=rss)
+
+
+def _gram_sizes(gram: Gram) -> Floats:
+    return np.asarray(np.sqrt(gram.diagonal()) + np.abs(gram.shift))[1:]
+
+
+def _triangle_sizes(both: Both[WithConstant[Triangle], Moments]) -> Floats:
+    return np.asarray(np.abs(both.first.inner.matrix).max(axis=0))[1:]
