@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
 
-from fastsketch import _laws
+from fastsketch import SketchWarning, _laws
 from fastsketch.distributions import tracy_widom, wishart_extremes
 
 LEVELS = np.linspace(0.02, 0.98, 9)
@@ -137,6 +137,13 @@ def test_simulation_repeats_with_its_seed_at_any_thread_count():
     assert_array_equal(law.largest.rvs(3000, rng=5), one[1])
     assert not np.any(law.largest.rvs(10, rng=6) == one[1][:10])
     assert law.largest.ppf(0.5) == np.sort(one[1])[1499]
+
+
+def test_a_quantile_beyond_the_resolved_tail_warns():
+    largest = wishart_extremes(30, 3).largest
+    with pytest.warns(SketchWarning, match="resolved"):
+        largest.ppf(1e-30)
+    assert largest.sf(largest.isf(1e-30)) == pytest.approx(1e-30, rel=1e-9, abs=0)
 
 
 def test_bad_arguments():

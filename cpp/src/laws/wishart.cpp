@@ -60,8 +60,8 @@ LogWithin tracy_widom_law(Index k, Index d) {
   };
 }
 
-// The law is F + h (curvature t^2 F' + (tau - 3) F'' / 5) + O(h^2). Moving the argument of F has
-// the same effect, and leaves a distribution function.
+// The law is F + h (curvature t^2 F' + (tau - 3) F'' / 5) + O(h^2) (Bornemann 2024). Moving the
+// argument of F has the same effect, and leaves a distribution function.
 double corrected(const Edge& edge, double curvature, double t) {
   constexpr double kStep = 0.01;
   const double at = std::clamp(t, -kSeriesReach, kSeriesReach);

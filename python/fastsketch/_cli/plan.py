@@ -3,9 +3,8 @@
 import argparse
 import math
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from decimal import Decimal, InvalidOperation
-from functools import partial
 
 # Each goal, with the options that it cannot do without.
 _NEEDS = {
@@ -76,11 +75,10 @@ def run(args: argparse.Namespace) -> None:
     from ..planning._sizes import check_tall
 
     check_tall(args.n, args.p)
-    rules = _rules(args)
     with warnings.catch_warnings():
         # The table itself marks the sizes that are no smaller than the data.
         warnings.simplefilter("ignore", SketchWarning)
-        rows = [(goal, *_cells(rules[goal][0](), args), rules[goal][1]) for goal in _goals(args)]
+        rows = [_row(goal, args) for goal in _goals(args)]
     rows.insert(0, ("goal", "k", "of n", "meaning"))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = [f"n = {args.n:,}, p = {args.p:,}", ""]
@@ -121,64 +119,53 @@ def _goals(args: argparse.Namespace) -> list[str]:
     return goals
 
 
-def _rules(args: argparse.Namespace) -> dict[str, tuple[Callable[[], int], str]]:
+def _answer(goal: str, args: argparse.Namespace) -> tuple[int, str]:
+    """The size that a goal needs, and what that size achieves."""
     from .. import planning
 
-    n, p, eps = args.n, args.p, args.eps
-    sure = {"probability": args.probability}
-    test = {"alpha": args.alpha, "power": args.power}
-    interval = {"pilot_size": args.pilot_size, "alpha": args.alpha, "target": args.target}
-    chance = f"with probability {args.probability}"
-    power = f"power {args.power} at one-sided level {args.alpha}"
-    return {
-        "embedding": (
-            partial(planning.size_for_embedding, p, eps, **sure),
-            f"squared lengths within 1 +/- {eps}, {chance}",
-        ),
-        "convergence": (
-            partial(planning.size_for_convergence, p, **sure),
-            f"the plain iteration converges, {chance}",
-        ),
-        "countsketch": (
-            partial(planning.size_for_countsketch, p, eps, **sure),
-            "bound for the embedding goal by CountSketch, on the worst data",
-        ),
-        "thin-tails": (
-            partial(planning.size_for_thin_tails, n, p),
-            "rough rule for uniform sampling of thin-tailed data",
-        ),
-        "moments": (
-            partial(planning.size_for_moments, n, p, args.moments),
-            f"rough rule for uniform sampling with moments up to order {args.moments}",
-        ),
-        "uniform": (
-            partial(
-                planning.size_for_uniform_sampling,
-                *(n, p, eps, args.leverage),
-                sketches=args.sketches,
-                **sure,
-            ),
-            f"bound for the embedding goal by uniform sampling, at leverage {args.leverage}",
-        ),
-        "t-statistic": (
-            partial(planning.size_for_t_statistic, n, args.t, **test),
-            f"{power}, if all the rows give t = {args.t}",
-        ),
-        "power": (
-            partial(planning.size_for_power, args.pilot_size, args.se, args.effect, **test),
-            f"{power}, for an effect of {args.effect}",
-        ),
-        "width": (
-            partial(planning.size_for_width, n, p, args.se, args.width, **interval),
-            f"a {100 * (1 - args.alpha):g}% interval {args.width} wide",
-        ),
-    }
+    n, p, eps, chance, alpha = args.n, args.p, args.eps, args.probability, args.alpha
+    power = f"power {args.power} at one-sided level {alpha}"
+    match goal:
+        case "embedding":
+            size = planning.size_for_embedding(p, eps, probability=chance)
+            return size, f"squared lengths within 1 +/- {eps}, with probability {chance}"
+        case "convergence":
+            size = planning.size_for_convergence(p, probability=chance)
+            return size, f"the plain iteration converges, with probability {chance}"
+        case "countsketch":
+            size = planning.size_for_countsketch(p, eps, probability=chance)
+            return size, f"CountSketch within 1 +/- {eps} on the worst data"
+        case "thin-tails":
+            size = planning.size_for_thin_tails(n, p)
+            return size, "rough rule for uniform sampling of thin-tailed data"
+        case "moments":
+            size = planning.size_for_moments(n, p, args.moments)
+            return size, f"rough rule for uniform sampling with {args.moments:g} finite moments"
+        case "uniform":
+            size = planning.size_for_uniform_sampling(
+                n, p, eps, args.leverage, probability=chance, sketches=args.sketches
+            )
+            return size, f"uniform sampling within 1 +/- {eps} at leverage {args.leverage:g}"
+        case "t-statistic":
+            size = planning.size_for_t_statistic(n, args.t, alpha=alpha, power=args.power)
+            return size, f"{power}, if all the rows give t = {args.t:g}"
+        case "power":
+            size = planning.size_for_power(
+                args.pilot_size, args.se, args.effect, alpha=alpha, power=args.power
+            )
+            return size, f"{power}, for an effect of {args.effect:g}"
+        case _:
+            options = {"pilot_size": args.pilot_size, "alpha": alpha, "target": args.target}
+            size = planning.size_for_width(n, p, args.se, args.width, **options)
+            return size, f"a {100 * (1 - alpha):g}% interval {args.width:g} wide"
 
 
-def _cells(size: int, args: argparse.Namespace) -> tuple[str, str]:
+def _row(goal: str, args: argparse.Namespace) -> tuple[str, str, str, str]:
+    size, meaning = _answer(goal, args)
     # The rules for power do not know that a fit needs more rows than regressors.
     size = max(size, args.p + 1)
-    return f"{size:,}", f"{100 * size / args.n:.3g}%" if size < args.n else "use all"
+    share = f"{100 * size / args.n:.3g}%" if size < args.n else "use all"
+    return goal, f"{size:,}", share, meaning
 
 
 def _chances(args: argparse.Namespace) -> Iterator[str]:

@@ -12,6 +12,7 @@ from .._checks import check_choice, check_integer, check_memory
 from .._seeds import resolve_seed
 from .._threads import resolve_threads
 from .._typing import Floats, Rng
+from .._warnings import warn
 
 APPROXIMATIONS = ("auto", "tracy_widom", "simulation")
 DEFAULT_DRAWS = 100_000
@@ -21,6 +22,8 @@ LARGEST_SIZE = 10**15
 _MOST_SIMULATED_ENTRIES = 10**10
 # Finding a draw's extremes costs about as much as drawing it again this many times.
 _MOST_STURM_PASSES = 4
+# "auto" counts a smaller probability of lying within an interval as zero.
+_SMALLEST_INSIDE = 1e-13
 
 
 def check_shape(k: object, d: object) -> tuple[int, int]:
@@ -49,6 +52,9 @@ class Formula:
         return self._law().log_within(low, high, resolve_threads(None))
 
     def quantile(self, q: Floats, largest: bool, upper: bool) -> Floats:
+        inside = 1 - q if largest == upper else q
+        if self.approximation == "auto" and np.any(inside < _SMALLEST_INSIDE):
+            warn(f"this tail is resolved to {_SMALLEST_INSIDE} only, and its quantiles stop there")
         law = self._law()
         roots = [self._solve(law, float(p), largest, upper) for p in q.flat]
         return np.reshape(roots, q.shape)
