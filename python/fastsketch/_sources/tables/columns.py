@@ -13,6 +13,7 @@ from .batch import Column
 
 # Integers within this span are their own codes, which spares hashing them.
 _DIRECT_SPAN = 2**14
+_SAMPLE_STEP = 61
 _INFERRED_KINDS = {
     **dict.fromkeys(
         ["integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"], "number"
@@ -42,7 +43,11 @@ class Labels:
 
     def used(self) -> NDArray[np.intp]:
         """The codes that occur, given that no label is missing."""
-        return np.flatnonzero(np.bincount(self.codes, minlength=len(self.uniques)))
+        # Most often a small sample shows every label already.
+        counts = np.bincount(self.codes[::_SAMPLE_STEP], minlength=len(self.uniques))
+        if not counts.all():
+            counts = np.bincount(self.codes, minlength=len(self.uniques))
+        return np.flatnonzero(counts)
 
 
 def kind_of(values: Any) -> str:
