@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,13 @@ import pyarrow.dataset
 import pyarrow.parquet as pq
 
 import fastsketch as fs
+from fastsketch._demo import FLIGHTS_FORMULA, load_flights
+from fastsketch._passes.products import gradients
+from fastsketch._regression.sketched import start_first_pass
+from fastsketch._seeds import Key
+from fastsketch._sources.tables import open_table
+from fastsketch._threads import resolve_threads
+from fastsketch.sketches import CountSketch
 
 FILE_ROWS = 5_000_000
 COLUMNS = ["y", *(f"x{j}" for j in range(9))]
@@ -93,8 +101,6 @@ def parquet(options):
 def flights(options):
     import pyfixest
 
-    from fastsketch._demo import FLIGHTS_FORMULA, load_flights
-
     absorbed = "arr_delay ~ dep_delay + distance + dep_time | origin + month + day"
     used = ["arr_delay", "dep_delay", "distance", "dep_time", "origin", "month", "day"]
     once = load_flights()[used]
@@ -111,17 +117,27 @@ def flights(options):
 
 
 def levels(options):
-    """The cost of a row is the slope of time in rows, which leaves out the k by p algebra."""
-    from fastsketch._sources.tables import open_table
-
+    """The cost of a row is the slope of time in rows, which leaves out the work on the sketch."""
     rng = np.random.default_rng(0)
-    rows = 16_000_000
-    frame = pd.DataFrame({name: rng.standard_normal(rows) for name in ("y", "x", "z")})
-    frame["g"] = rng.integers(0, 2000, rows)
-    for term in "z", "C(g)":
-        formula = f"y ~ x + {term}"
-        encoding, _ = best_of(3, lambda f=formula: open_table(f, frame))
-        print(f"{term}: encoding {encoding / rows * 1e9:.1f} ns a row")
+    few, many = 4_000_000, 20_000_000
+    frame = pd.DataFrame({name: rng.standard_normal(many) for name in ("y", "x", "z")})
+    frame["g"] = rng.integers(0, 2000, many)
+
+    def seconds(formula, rows):
+        encoding, source = best_of(3, lambda: open_table(formula, frame[:rows]))
+        source.threads = resolve_threads(None)
+        start = partial(start_first_pass, CountSketch(), 22_000, source.design.width, Key(0), False)
+        sketch, _ = best_of(3, lambda: source.run(start))
+        refine, _ = best_of(3, lambda: gradients(source, np.ones((source.design.width - 1, 1))))
+        return np.array([encoding, sketch, refine])
+
+    for formula in "y ~ x + z", "y ~ x + C(g)":
+        slopes = (seconds(formula, many) - seconds(formula, few)) / (many - few) * 1e9
+        print(
+            "{}: ns a row: encoding {:.1f}, sketch {:.1f}, refinement {:.1f}".format(
+                formula, *slopes
+            )
+        )
 
 
 def main():

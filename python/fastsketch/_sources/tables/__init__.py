@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._threads import resolve_threads
 from ..source import Source
 from .batch import Column, to_batch
 from .containers import open_reader
@@ -34,12 +35,13 @@ def open_table(
     groups: str | None = None,
     csv: Mapping[str, object] | None = None,
     namespace: Mapping[str, object] | None = None,
+    threads: int | None = None,
     progress: bool | None = None,
 ) -> Source:
     """The rows of [X | y] that a formula makes of the data.
 
-    `csv` holds options for text files, `namespace` the caller's variables, and `progress` says
-    whether to show a bar while files are scanned for levels.
+    `csv` holds options for text files, and `namespace` the caller's variables. `threads` and
+    `progress` apply to the work done here: encoding a table, and scanning files for levels.
     """
     hints = words_of(formula) + [name for name in (weights, groups) if isinstance(name, str)]
     reader = open_reader(data, hints, csv)
@@ -63,7 +65,8 @@ def open_table(
     if table is not None:
         batch = to_batch(table, [name for name in model.columns if name not in vectors])
         extra = {n: _as_column(n, v, table) for n, v in vectors.items() if n in model.columns}
-        return TableSource(model, replace(batch, columns={**batch.columns, **extra}))
+        batch = replace(batch, columns={**batch.columns, **extra})
+        return TableSource(model, batch, resolve_threads(threads))
     if reader.rereadable:
         return RereadableSource(model, reader, csv, progress)
     return StreamSource(model, reader)

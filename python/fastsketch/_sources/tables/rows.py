@@ -1,6 +1,7 @@
 """The complete rows of a batch, with every factor evaluated and checked."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,6 +14,8 @@ from .columns import Labels, kind_of, to_floats
 from .factors import Numbers, Values, evaluate_factor, labels_of, treats_rows_alone
 from .groups import number_groups
 from .model import Model, factor_names
+
+_ROWS_FOR_THREADS = 100_000
 
 
 @dataclass(frozen=True)
@@ -43,14 +46,27 @@ class Rows:
         return self.origin(int(row if self.kept is None else self.kept[row]))
 
 
-def evaluate(model: Model, batch: Batch, *, whole: bool = False) -> Rows:
+def evaluate(model: Model, batch: Batch, *, whole: bool = False, threads: int = 1) -> Rows:
     """Evaluate a model whose statistics are learned. A `whole` batch is all the data."""
+    if threads == 1 or batch.rows < _ROWS_FOR_THREADS:
+        return _evaluate(model, batch, whole, map)
+    with ThreadPoolExecutor(threads, "fastsketch-encode") as pool:
+        return _evaluate(model, batch, whole, pool.map)
+
+
+def _evaluate(
+    model: Model, batch: Batch, whole: bool, spread: Callable[..., Iterator[Any]]
+) -> Rows:
     values: dict[str, Values] = {}
     undefined: dict[str, int] = {}
     entangled = []
     gaps = _Gaps(batch, model.missing)
+    # The user's code stays on the user's thread.
+    plain = [factor for factor in model.factors.values() if factor.expression.column is not None]
+    ready = spread(lambda factor: evaluate_factor(factor, batch), plain)
     for name, factor in model.factors.items():
-        values[name], inputs = evaluate_factor(factor, batch)
+        has_code = factor.expression.column is None
+        values[name], inputs = evaluate_factor(factor, batch) if has_code else next(ready)
         absent = gaps.add(name, values[name])
         if not treats_rows_alone(factor, values[name], inputs, batch):
             if not whole:
@@ -76,7 +92,8 @@ def evaluate(model: Model, batch: Batch, *, whole: bool = False) -> Rows:
     kept = gaps.complete_rows()
     count = batch.rows if kept is None else len(kept)
     if kept is not None:
-        values = {name: _take(value, kept) for name, value in values.items()}
+        taken = spread(lambda value: _take(value, kept), values.values())
+        values = dict(zip(values, taken, strict=True))
         weights = None if weights is None else weights.take(kept)
         groups = None if groups is None else groups.take(kept)
     for name in factor_names(model.responses):

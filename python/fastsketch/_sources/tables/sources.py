@@ -51,9 +51,9 @@ class _FormulaSource(LocalSource):
 class TableSource(_FormulaSource):
     """One table, encoded once. Its formula may use any rows it likes, as `lag(x)` does."""
 
-    def __init__(self, model: Model, batch: Batch) -> None:
+    def __init__(self, model: Model, batch: Batch, threads: int) -> None:
         model = _learn(model, lambda: [batch])
-        rows = evaluate(model, batch, whole=True)
+        rows = evaluate(model, batch, whole=True, threads=threads)
         self.plan = make_plan(model, survey(rows))
         unrepeatable = [
             name
