@@ -1,6 +1,8 @@
 # Registers each <prefix>_*.cpp of this folder with ctest, and each kernels/<prefix>_*.cpp once per
 # instruction set. A program exits with 77 where the processor lacks its instruction set.
+# The target <prefix>_programs builds them all.
 function(fastsketch_programs prefix label)
+  add_custom_target(${prefix}_programs)
   file(GLOB sources CONFIGURE_DEPENDS ${prefix}_*.cpp kernels/${prefix}_*.cpp)
   foreach(source IN LISTS sources)
     cmake_path(GET source STEM stem)
@@ -15,6 +17,7 @@ function(fastsketch_programs prefix label)
       set(name ${stem}_${library})
       add_executable(${name} $<TARGET_OBJECTS:${stem}>)
       target_link_libraries(${name} PRIVATE fastsketch_${library})
+      add_dependencies(${prefix}_programs ${name})
       add_test(NAME ${name} COMMAND ${name})
       set_tests_properties(${name} PROPERTIES LABELS ${label} SKIP_RETURN_CODE 77)
       if(label STREQUAL "bench")

@@ -60,7 +60,9 @@ def make_block(layout, n, width, dtype=np.float64, seed=0, **fields):
         for coding, scale in [(np.eye(7, 6, -1), None), (rng.normal(size=(3, 2)), rng.random(n))]:
             codes = rng.integers(len(coding), size=n, dtype=np.int32)
             c = sp.csr_array(coding)
-            rows = SparseRows(c.indptr.astype(np.int64), c.indices.astype(np.int64), c.data, c.shape[1])
+            rows = SparseRows(
+                c.indptr.astype(np.int64), c.indices.astype(np.int64), c.data, c.shape[1]
+            )
             parts.append(Coded(codes, rows, scale))
             pieces.append(coding[codes] * (1 if scale is None else scale[:, None]))
         pieces.append(rng.normal(size=(n, 1)))

@@ -19,7 +19,5 @@ endforeach()
 
 foreach(component laws descent)
   file(GLOB sources CONFIGURE_DEPENDS ${component}/*.cpp)
-  if(sources)
   fastsketch_module(_${component} fastsketch_common ${sources})
-  endif()
 endforeach()

@@ -7,7 +7,7 @@
 namespace fastsketch {
 
 // Adds to `halves`, which is `copies` square matrices, so that with H their sum, H + H' grows by
-// B' W B. B is A less shift[j] in each column j of a DensePart; other columns keep their zeros.
+// B' W B. B is A less shift[j] in each column j that is dense or constant; others keep their zeros.
 // Up to `copies` workers take one matrix each, so no call pays for clearing or merging them.
 void add_gram(const Block& block, const double* shift, double* halves, Index copies,
               const Workers& workers);

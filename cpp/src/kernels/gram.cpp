@@ -75,7 +75,8 @@ class GramSums {
     double* corner = tile_.data();
     for_each_part(block_, [&]<class P>(const P& part, Index offset) {
       if constexpr (Constant<P>) {
-        for (Index i = 0; i < rows.size(); ++i) corner[i * stride] = roots[i];
+        const double value = 1 - shift_[offset];
+        for (Index i = 0; i < rows.size(); ++i) corner[i * stride] = value * roots[i];
       } else if constexpr (Dense<P>) {
         load_shifted(part, rows, shift_ + offset, corner);
         const Index bytes = rows.size() * part.row_stride * Index{sizeof(*part.data)};

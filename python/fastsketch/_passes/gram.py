@@ -5,7 +5,7 @@ from typing import Self
 import numpy as np
 
 from .._native import core
-from .._sources.block import Block, Dense
+from .._sources.block import Block, Constant, Dense
 from .._typing import Floats
 
 _COPIES_BYTES = 512 << 20
@@ -28,6 +28,7 @@ class Gram:
         block = block.with_constant()
         if not len(self._halves):
             self.shift = _typical_row(block)
+            self.shift[0] = 0
             copies = max(1, min(threads, _COPIES_BYTES // (8 * block.width**2)))
             self._halves = np.zeros((copies, block.width, block.width))
         core.add_gram(block, self.shift, self._halves, threads)
@@ -66,7 +67,7 @@ def _typical_row(block: Block) -> Floats:
     middles = [
         np.sort(part.values[rows], axis=0)[len(rows) // 2]
         if isinstance(part, Dense)
-        else np.zeros(part.width)
+        else np.full(part.width, isinstance(part, Constant))
         for part in block.parts
     ]
     return np.concatenate(middles, dtype=np.float64)

@@ -65,7 +65,8 @@ def estimate(
             "once; pass a file or a table instead"
         )
 
-    if estimator == "auto" and source.rereadable:
+    automatic = estimator == "auto"
+    if automatic and source.rereadable:
         if k is None:
             small = exact_is_cheaper(source, tolerance, robust=cov_type != "nonrobust")
         else:
@@ -76,7 +77,7 @@ def estimate(
     if k is None:
         default = refinement_plan(source, tolerance)[0] if estimator == "refined" else None
         k = _checked_size(chosen, default or one_pass_size(source), p)
-    request = Request(k, chosen, tolerance, cov_type, key)
+    request = Request(k, chosen, tolerance, cov_type, key, automatic)
     if estimator == "auto":
         return _estimate_stream(source, request)
     if estimator != "refined" and source.rows is not None and source.rows <= k:

@@ -11,13 +11,14 @@ from .covariance import Covariance
 
 @dataclass(frozen=True)
 class Request:
-    """The user's options, checked, with k chosen."""
+    """The user's options, checked, with k chosen. `automatic`: they left the estimator to us."""
 
     k: int
     method: Method
     tolerance: float
     cov_type: str
     key: Key
+    automatic: bool = False
 
 
 @dataclass(frozen=True)

@@ -103,7 +103,7 @@ def fit_exactly(source: Source) -> ExactFit:
     first = rooted.regress()
     cheap = moments.nobs * width**2 <= _CHEAP
     # The residual sum of squares is a difference, which cancels when the fit is close.
-    rough = rooted.loss > (1e3 if cheap else 1e6) or moments.centred_squares > 1e4 * first.rss
+    rough = rooted.loss > (30 if cheap else 1e6) or moments.centred_squares > 1e4 * first.rss
     # Where a pivot was skipped, a column that is nearly aliased may be wholly so.
     unclear = rooted.probe is not None and first.factor.condition > 1e7
     hopeless = rooted.loss > 1e9 or unclear

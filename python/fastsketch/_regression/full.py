@@ -1,18 +1,20 @@
 """The estimators whose answer is the full fit: `exact`, and `refined` within its tolerance."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from .._sources.source import Source
+from .._typing import Floats
 from .._warnings import warn
-from ..sketches import CountSketch
+from ..sketches import CountSketch, Method
 from .covariance import Covariance
 from .estimate import Estimate, Request, residual_dof
 from .exact import ExactFit, fit_exactly
 from .refinement import BadSketchError, Refinement
-from .sandwich import SketchedSandwich, exact_sandwich, gather_meat
-from .sizing import solving_beats_gram
+from .sandwich import Meat, SketchedSandwich, exact_sandwich, gather_meat
+from .sizing import gram_is_affordable, solving_beats_gram
 from .sketched import Sketched, lost_rank, risks_collisions, sketch_source
 
 # Scores need accurate residuals: coefficients must be this close, in robust standard errors.
@@ -45,81 +47,125 @@ def estimate_exact(source: Source, request: Request, fit: ExactFit | None = None
 
 def estimate_refined(source: Source, request: Request) -> Estimate:
     """Try the method that was asked for, then sturdier ones, then the exact fit."""
-    method, key = request.method, request.key
-    while True:
-        sketched = sketch_source(source, method, request.k, key, cross=False)
-        residual_dof(sketched.moments.nobs, sketched.regression.factor.rank)
-        sturdier = method._sturdier(request.k)
-        risky = isinstance(method, CountSketch) and risks_collisions(sketched, key)
-        if not risky and not lost_rank(source, sketched.regression.factor, key):
-            try:
-                estimate = _refine(source, request, sketched)
-                break
-            except BadSketchError:
-                pass
-        if sturdier is None:
-            estimate = estimate_exact(source, request)
+    method: Method | None = request.method
+    key = request.key
+    while method is not None:
+        estimate = _try_refining(
+            source, replace(request, method=method, key=key), key != request.key
+        )
+        if estimate is not None:
             break
-        method, key = sturdier, key.child("retry")
-    if key is request.key and estimate.estimator == "refined":
+        giving_up = request.automatic and gram_is_affordable(source, request.k)
+        method, key = None if giving_up else method._sturdier(request.k), key.child("retry")
+    else:
+        estimate = estimate_exact(source, request)
+    if key == request.key:
         return estimate
     used = estimate.method or "the exact fit"
     note = f"Rows of high leverage defeated {request.method.name}, so {used} took its place."
-    return replace(estimate, notes=(*estimate.notes, note))
+    return replace(estimate, notes=(note, *estimate.notes))
 
 
-def _refine(source: Source, request: Request, sketched: Sketched) -> Estimate:
-    refinement = Refinement(source, sketched)
-    factor, nobs = sketched.regression.factor, sketched.moments.nobs
-    rows_dof = nobs - factor.rank
-    # The noise level is estimated from the rows, and G⁻¹ from the sketch.
-    dof = 1 / (1 / rows_dof + 1 / sketched.spare)
+def _try_refining(source: Source, request: Request, retrying: bool) -> Estimate | None:
+    sketched = sketch_source(source, request.method, request.k, request.key, cross=False)
+    factor = sketched.regression.factor
+    residual_dof(sketched.moments.nobs, factor.rank)
+    if isinstance(request.method, CountSketch) and risks_collisions(sketched, request.key):
+        return None
+    if lost_rank(source, factor, request.key):
+        return None
+    # Even a sturdy sketch can misjudge the variance of a category that has two or three rows.
+    exact_bread = retrying and gram_is_affordable(source, request.k)
+    try:
+        estimate = _Refined(source, request, sketched, exact_bread).estimate()
+    except BadSketchError:
+        return None
+    if retrying and not exact_bread:
+        note = "The standard error of a category with very few rows may be several percent off."
+        return replace(estimate, notes=(note,))
+    return estimate
 
-    def converge(tolerance: float) -> None:
-        while not refinement.within(tolerance * np.sqrt(refinement.rss / rows_dof)):
-            if not refinement.advance():
+
+class _Refined:
+    """Refines a sketched fit as far as its standard errors require, and finds those."""
+
+    def __init__(self, source: Source, request: Request, sketched: Sketched, exact_bread: bool):
+        self._source, self._request, self._sketched = source, request, sketched
+        self._exact_bread = exact_bread
+        self._factor = sketched.regression.factor
+        self._refinement = Refinement(source, sketched)
+        self._rows_dof = sketched.moments.nobs - self._factor.rank
+        # The noise level is estimated from the rows, and G⁻¹ from the sketch.
+        self._dof = 1 / (1 / self._rows_dof + 1 / sketched.spare)
+
+    def estimate(self) -> Estimate:
+        robust = self._request.cov_type != "nonrobust"
+        sampling, clusters = self._robust() if robust else (self._classical(), None)
+        return Estimate(
+            estimator="refined",
+            params=self._refinement.params,
+            aliased=self._factor.aliased,
+            sampling=sampling,
+            sketching=self._refinement.covariance(self._dof),
+            rss=self._refinement.rss,
+            moments=self._sketched.moments,
+            has_constant=self._sketched.regression.has_constant,
+            k=self._sketched.k,
+            method=self._sketched.method.name,
+            clusters=clusters,
+        )
+
+    @property
+    def _sigma(self) -> float:
+        return float(np.sqrt(self._refinement.rss / self._rows_dof))
+
+    @cached_property
+    def _exact_basis(self) -> Floats:
+        factor = fit_exactly(self._source).regression.factor
+        if not np.array_equal(factor.kept, self._factor.kept):
+            raise BadSketchError
+        return factor.basis
+
+    def _converge(self, tolerance: float) -> None:
+        """Go on until within this many classical standard errors."""
+        while not self._refinement.within(tolerance * self._sigma):
+            if not self._refinement.advance():
                 warn(
-                    f"the fit did not reach its tolerance in {source.passes} passes; "
+                    f"the fit did not reach its tolerance in {self._source.passes} passes; "
                     "sketch_bse has the error that remains, and a larger k converges faster"
                 )
                 return
 
-    clusters = None
-    if request.cov_type == "nonrobust":
-        converge(request.tolerance)
-        sampling = Covariance.of(factor.basis, refinement.rss / rows_dof * sketched.debias, dof)
-    else:
-        tolerance = min(request.tolerance, _SCORE_TOLERANCE)
-        share, bread = 1.0, None
-        for _ in range(_MOST_SCORE_PASSES):
-            converge(tolerance * share / 4)
-            meat = gather_meat(source, request, refinement.params, nobs, factor.rank)
-            sandwich, clusters = SketchedSandwich(sketched, meat), meat.clusters
-            if bread is None and not sandwich.is_noisy():
-                sampling = sandwich.unbiased()
-            elif solving_beats_gram(source, len(meat.root)):
-                sampling = sandwich.refined(source)
-            else:
-                bread = fit_exactly(source).regression.factor.basis if bread is None else bread
-                sampling = exact_sandwich(bread, meat)
-            # How large the robust errors are, at their smallest, beside the classical ones.
-            sigma = np.sqrt(refinement.rss / rows_dof)
-            errors = np.sqrt(sampling.variances()[factor.kept])
-            smallest = float(np.min(errors / refinement.unit_errors[factor.kept]))
-            share = max(smallest / sigma, _SMALLEST_SHARE) if sigma > 0 else 1.0
-            if refinement.within(tolerance * share * sigma):
-                break
+    def _classical(self) -> Covariance:
+        self._converge(self._request.tolerance)
+        if self._exact_bread:
+            return Covariance.of(self._exact_basis, self._sigma**2, self._rows_dof)
+        return Covariance.of(self._factor.basis, self._sigma**2 * self._sketched.debias, self._dof)
 
-    return Estimate(
-        estimator="refined",
-        params=refinement.params,
-        aliased=factor.aliased,
-        sampling=sampling,
-        sketching=refinement.covariance(dof),
-        rss=refinement.rss,
-        moments=sketched.moments,
-        has_constant=sketched.regression.has_constant,
-        k=sketched.k,
-        method=sketched.method.name,
-        clusters=clusters,
-    )
+    def _robust(self) -> tuple[Covariance, int | None]:
+        tolerance, kept = min(self._request.tolerance, _SCORE_TOLERANCE), self._factor.kept
+        # The smallest robust error as a share of the classical one: a guess, then what was found.
+        share = 1.0
+        for _ in range(_MOST_SCORE_PASSES):
+            self._converge(tolerance * share / 4)
+            params, nobs = self._refinement.params, self._sketched.moments.nobs
+            meat = gather_meat(self._source, self._request, params, nobs, self._factor.rank)
+            sampling = self._sandwich(meat)
+            if self._sigma == 0:
+                break
+            classical = self._sigma * self._refinement.unit_errors[kept]
+            shares = np.sqrt(sampling.variances()[kept]) / classical
+            share = max(float(shares.min()), _SMALLEST_SHARE)
+            if self._refinement.within(tolerance * share * self._sigma):
+                break
+        return sampling, meat.clusters
+
+    def _sandwich(self, meat: Meat) -> Covariance:
+        if not self._exact_bread:
+            sandwich = SketchedSandwich(self._sketched, meat)
+            if not sandwich.is_noisy():
+                return sandwich.unbiased()
+            if solving_beats_gram(self._source, len(meat.root)):
+                return sandwich.refined(self._source)
+            self._exact_bread = True
+        return exact_sandwich(self._exact_basis, meat)

@@ -63,6 +63,11 @@ def exact_is_cheaper(source: Source, tolerance: float, robust: bool) -> bool:
     return exact <= refinement_plan(source, tolerance)[1] + (3 * _pass_cost(source)) * robust
 
 
+def gram_is_affordable(source: Source, k: int) -> bool:
+    """Whether forming XᵀX costs at most twice a sparse sign sketch and the passes after it."""
+    return _gram_cost(source) <= 2 * (_sketch_cost(source, k) + 10 * _pass_cost(source))
+
+
 def solving_beats_gram(source: Source, vectors: int) -> bool:
     """Whether two passes that each carry `vectors` vectors cost less than forming XᵀX."""
     arithmetic = expected_rows(source) * source.entries_per_row * vectors * 3 / _FLOPS_PER_READ

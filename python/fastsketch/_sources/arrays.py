@@ -52,15 +52,15 @@ class ArrayEncoder:
     def encode(self, data: Any) -> tuple[Iterator[Block], Any]:
         if is_instance(data, "pandas", "Series") and self.width > 1:
             data = data.to_frame().T
-        matrix = as_matrix(data, "data")
-        if self.names is not None and matrix.names is not None:
+        arrow = is_instance(data, "pyarrow", "Table", "RecordBatch")
+        present = data.schema.names if arrow else getattr(data, "columns", None)
+        if self.names is not None and present is not None:
             for name in self.names:
-                if name not in matrix.names:
-                    raise ValueError(f"data has no column {name!r}{suggest(name, matrix.names)}")
-            if tuple(matrix.names) != self.names:
-                select = data.select if is_instance(data, "pyarrow", "Table") else data.__getitem__
-                matrix = as_matrix(select(list(self.names)), "data")
-        elif self.width > 1 and (matrix.rows, np.ndim(data)) == (self.width, 1):
+                if name not in present:
+                    raise ValueError(f"data has no column {name!r}{suggest(name, present)}")
+            data = data.select(list(self.names)) if arrow else data[list(self.names)]
+        matrix = as_matrix(data, "data")
+        if self.width > 1 and (matrix.rows, np.ndim(data)) == (self.width, 1):
             matrix = as_matrix(np.reshape(data, (1, -1)), "data")
         if matrix.width != self.width:
             added = " (the intercept is added for you)" if self.intercept else ""
