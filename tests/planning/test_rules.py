@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fastsketch import SketchWarning, planning
+from fastsketch import SketchWarning, fit, planning
 from fastsketch.planning import _rules
 
 
@@ -68,6 +68,18 @@ def test_width_is_that_of_explicit_gaussian_sketches(target):
     width = 2 * stats.t.isf(0.025, k - p) * np.sqrt(variances.mean())
     monte_carlo = variances.std() / variances.mean() / np.sqrt(draws) / 2
     assert width == pytest.approx(30 * se, rel=4 * monte_carlo + 0.5 / (k - p))
+
+
+@pytest.mark.parametrize("target", ["population", "full_data"])
+def test_a_pilot_fit_plans_the_width_of_a_later_fit(target):
+    n, p, pilot_size, width = 50_000, 5, 4000, 0.04
+    rng = np.random.default_rng(0)
+    X, y = rng.standard_normal((n, p)), rng.standard_normal(n)
+    se = fit(X, y, k=pilot_size, estimator="complete", rng=1).bse[0]
+    k = planning.size_for_width(n, p, se, width, pilot_size=pilot_size, target=target)
+    low, high = fit(X, y, k=k, estimator="complete", rng=2).conf_int(target=target)[0]
+    # A standard error from k rows has a relative error of 1 / sqrt(k).
+    assert high - low == pytest.approx(width, rel=4 * np.sqrt(1 / pilot_size + 1 / k))
 
 
 def test_a_pilot_of_the_wanted_width_needs_its_own_size():
