@@ -118,6 +118,7 @@ def lstsq(
     else:
         k = solver_size(source)
         direct = solver == "lsqr" and expected_rows(source) <= 2 * k
+        k = max(chosen._fitting_size(k, expected_rows(source)), p + 1)
         k = None if direct else chosen._check_size(k, width)
 
     start, used = _precondition(source, chosen, k, key)
@@ -160,6 +161,7 @@ def _precondition(
         return column_sizes(done.matrix, source.threads)
 
     while method is not None and k is not None:
+        method = method._prepare(source, k, key)
         matrix = run_checked(source, partial(method._start, k, width, key), sizes).matrix
         start = solve_sketch(
             matrix, regressors, source.threads, tolerance=_RANK_TOLERANCE, pivot=True

@@ -1,6 +1,7 @@
 """From the user's options to an estimator and its result."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Self
 
@@ -16,13 +17,21 @@ from ..sketches._api import resolve_method
 from .estimate import Estimate, Request
 from .exact import from_triangle, start_triangle
 from .full import estimate_exact, estimate_refined
-from .one_pass import complete, estimate_complete, warn_of_unchecked_aliases
+from .one_pass import (
+    ONE_PASS,
+    check_pairing,
+    complete,
+    estimate_one_pass,
+    estimate_one_step,
+    warn_of_unchecked_aliases,
+)
 from .sandwich import COV_TYPES
 from .sizing import exact_is_cheaper, expected_rows, one_pass_size, refinement_plan
 from .sketched import Sketched, first_pass_sizes, start_first_pass
 
 ESTIMATORS: dict[str, Callable[[Source, Request], Estimate]] = {
-    "complete": estimate_complete,
+    **{name: partial(estimate_one_pass, name) for name in ONE_PASS},
+    "one_step": estimate_one_step,
     "refined": estimate_refined,
     "exact": estimate_exact,
 }
@@ -36,8 +45,8 @@ def check_options(
     method: str | Method, estimator: str, tolerance: float, cov_type: str, grouped: bool
 ) -> None:
     """The checks that need no data, so that a slip costs no read."""
-    resolve_method(method)
-    check_choice("estimator", estimator, ["auto", *ESTIMATORS])
+    chosen = resolve_method(method)
+    check_pairing(chosen, check_choice("estimator", estimator, ["auto", *ESTIMATORS]))
     check_positive("tolerance", tolerance)
     check_choice("cov_type", cov_type, COV_TYPES)
     if grouped != (cov_type == "cluster"):
@@ -57,9 +66,10 @@ def estimate(
     if p == 0:
         raise ValueError("X has no columns; add a regressor or an intercept")
     if k is not None:
-        k = _checked_size(chosen, k, p)
-    if not source.rereadable and (cov_type != "nonrobust" or estimator == "refined"):
-        needs = "estimator='refined'" if estimator == "refined" else f"cov_type={cov_type!r}"
+        k = checked_size(chosen, k, p)
+    rereads = estimator in ("refined", "one_step")
+    if not source.rereadable and (cov_type != "nonrobust" or rereads):
+        needs = f"estimator={estimator!r}" if rereads else f"cov_type={cov_type!r}"
         raise ValueError(
             f"{needs} reads the data more than once, and they are a stream that can be read only "
             "once; pass a file or a table instead"
@@ -76,19 +86,25 @@ def estimate(
         return estimate_exact(source, Request(0, chosen, tolerance, cov_type, key))
     if k is None:
         default = refinement_plan(source, tolerance)[0] if estimator == "refined" else None
-        k = _checked_size(chosen, default or one_pass_size(source), p)
+        k = chosen._fitting_size(default or one_pass_size(source), expected_rows(source))
+        k = checked_size(chosen, max(k, p + _FEWEST_SPARE), p)
     request = Request(k, chosen, tolerance, cov_type, key, automatic)
     if estimator == "auto":
-        return _estimate_stream(source, request)
+        return _with_size(_estimate_stream(source, request), k)
     if estimator != "refined" and source.rows is not None and source.rows <= k:
         raise ValueError(_too_few_rows(source.rows, k))
     result = ESTIMATORS[estimator](source, request)
     if estimator != "refined" and result.moments.nobs <= k:
         warn(_too_few_rows(result.moments.nobs, k))
-    return result
+    return _with_size(result, k)
 
 
-def _checked_size(method: Method, k: object, p: int) -> int:
+def _with_size(result: Estimate, k: int) -> Estimate:
+    """A Bernoulli sample has k rows only on average, and it takes k to repeat the fit."""
+    return result if result.k is None else replace(result, k=k)
+
+
+def checked_size(method: Method, k: object, p: int) -> int:
     size = method._check_size(k, p + 2)
     if size < p + _FEWEST_SPARE:
         raise ValueError(
@@ -124,10 +140,10 @@ class _ShortStream:
 
 def _estimate_stream(source: Source, request: Request) -> Estimate:
     """`complete`, or `exact` if the stream ends early. Its length is not known beforehand."""
-    width = source.design.width
+    width, method = source.design.width, request.method._prepare(source, request.k, request.key)
     start = partial(
         Both,
-        partial(start_first_pass, request.method, request.k, width, request.key, False),
+        partial(start_first_pass, method, request.k, width, request.key, False),
         partial(_ShortStream, width, _ROWS_PER_BUCKET * request.k),
     )
     done = run_checked(source, start, lambda both: first_pass_sizes(both.first))

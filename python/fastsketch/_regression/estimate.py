@@ -37,6 +37,10 @@ class Estimate:
         The number of clusters, where errors are clustered.
     notes
         Remarks for the summary.
+    doubts
+        Reasons not to trust the intervals. Each becomes a warning, and a remark.
+    missed_columns
+        Whether a sample missed what identifies some aliased columns; `doubts` then says so.
     """
 
     estimator: str
@@ -51,6 +55,8 @@ class Estimate:
     method: str | None = None
     clusters: int | None = None
     notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
+    missed_columns: bool = False
 
 
 def require_rows(nobs: int) -> None:

@@ -10,6 +10,7 @@ from .._typing import Floats
 from .._warnings import warn
 from ..sketches import CountSketch, Method
 from .covariance import Covariance
+from .doubts import sample_is_uneven
 from .estimate import Estimate, Request, residual_dof
 from .exact import ExactFit, fit_exactly
 from .refinement import BadSketchError, Refinement
@@ -69,6 +70,8 @@ def estimate_refined(source: Source, request: Request) -> Estimate:
 def _try_refining(source: Source, request: Request, retrying: bool) -> Estimate | None:
     sketched = sketch_source(source, request.method, request.k, request.key, cross=False)
     factor = sketched.regression.factor
+    if sample_is_uneven(sketched):
+        return None
     residual_dof(sketched.moments.nobs, factor.rank)
     if isinstance(request.method, CountSketch) and risks_collisions(sketched, request.key):
         return None

@@ -1,6 +1,6 @@
 """The first pass of every sketched estimator, and recovery from a sketch that failed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -14,6 +14,7 @@ from .._sources.source import Source
 from .._typing import Floats
 from ..sketches import Method
 from ..sketches._base import SketchPass
+from ..sketches._rules import Projection, Rule
 from .estimate import require_rows
 from .factor import Factor, Regression, regress_sketch
 
@@ -33,6 +34,7 @@ class Sketched:
     cross: Floats | None
     moments: Moments
     regression: Regression
+    rule: Rule = field(default_factory=Projection)
 
     @classmethod
     def of(cls, method: Method, done: FirstPass, threads: int) -> "Sketched":
@@ -40,7 +42,7 @@ class Sketched:
         sketch = done.first.inner
         cross = None if sketch.cross is None else sketch.cross[1:-1]
         regression = regress_sketch(sketch.matrix, threads)
-        return cls(method, sketch.matrix, cross, done.second, regression)
+        return cls(method, sketch.matrix, cross, done.second, regression, sketch.rule)
 
     @property
     def k(self) -> int:
@@ -54,7 +56,7 @@ class Sketched:
     @property
     def debias(self) -> float:
         """The factor that makes W an unbiased estimate of G⁻¹."""
-        return (self.spare - 1) / self.k
+        return self.rule.debias(self.k, self.regression.factor.rank)
 
 
 def start_first_pass(method: Method, k: int, width: int, key: Key, cross: bool) -> FirstPass:
@@ -66,6 +68,7 @@ def first_pass_sizes(done: FirstPass, threads: int = 1) -> Floats:
 
 
 def sketch_source(source: Source, method: Method, k: int, key: Key, cross: bool) -> Sketched:
+    method = method._prepare(source, k, key)
     start = partial(start_first_pass, method, k, source.design.width, key, cross)
     done = run_checked(source, start, partial(first_pass_sizes, threads=source.threads))
     return Sketched.of(method, done, source.threads)

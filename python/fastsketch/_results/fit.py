@@ -185,7 +185,7 @@ class Fit:
         }
         if estimate.clusters is not None:
             facts["No. Clusters"] = f"{estimate.clusters:,}"
-        notes = list(estimate.notes)
+        notes = [*(f"Warning: {doubt}." for doubt in estimate.doubts), *estimate.notes]
         if self._dropped:
             notes.append(f"{self._dropped:,} rows with missing values were dropped.")
         if self.aliased:
@@ -265,7 +265,9 @@ def make_fit(
     estimate: Estimate, design: Design, cov_type: str, *, seed: int, passes: int, dropped: int = 0
 ) -> Fit:
     fit = Fit(seed, passes, cov_type, estimate, design, dropped)
-    if fit.aliased:
+    for doubt in estimate.doubts:
+        warn(doubt)
+    if fit.aliased and not estimate.missed_columns:
         warn(
             "these columns are linear combinations of earlier ones, so their coefficients are NaN: "
             + _listed(fit._aliased_names())

@@ -1,8 +1,23 @@
 """The sketching methods. Pass one as `method=` where its name alone does not say enough."""
 
 from ._base import Method
-from ._hadamard import Hadamard
 from ._hashing import CountSketch, SparseSign
-from ._iid import Gaussian
+from ._iid import Gaussian, Rademacher, SparseProjection
+from ._orthogonal import Cosine, Haar, Hadamard
+from ._sampling import Bernoulli, Leverage, RowNorm, Uniform
 
-__all__ = ["CountSketch", "Gaussian", "Hadamard", "Method", "SparseSign"]
+__all__ = [
+    "Bernoulli",
+    "Cosine",
+    "CountSketch",
+    "Gaussian",
+    "Haar",
+    "Hadamard",
+    "Leverage",
+    "Method",
+    "Rademacher",
+    "RowNorm",
+    "SparseProjection",
+    "SparseSign",
+    "Uniform",
+]

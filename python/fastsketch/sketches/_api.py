@@ -12,12 +12,27 @@ from .._sources.arrays import open_arrays
 from .._threads import resolve_threads
 from .._typing import Floats, Rng
 from ._base import Method
-from ._hadamard import Hadamard
 from ._hashing import CountSketch, SparseSign
-from ._iid import Gaussian
+from ._iid import Gaussian, Rademacher, SparseProjection
+from ._orthogonal import Cosine, Haar, Hadamard
+from ._sampling import Bernoulli, Leverage, RowNorm, Uniform
 
 METHODS: dict[str, type[Method]] = {
-    method.name: method for method in (CountSketch, SparseSign, Hadamard, Gaussian)
+    method.name: method
+    for method in (
+        CountSketch,
+        SparseSign,
+        Hadamard,
+        Cosine,
+        Haar,
+        Gaussian,
+        Rademacher,
+        SparseProjection,
+        Uniform,
+        Bernoulli,
+        Leverage,
+        RowNorm,
+    )
 }
 
 
@@ -46,14 +61,15 @@ def sketch(
     method
         A name, or an object from `fastsketch.sketches`.
     rng
-        None, a seed or a `numpy.random.Generator`. One seed means one S, whatever A's columns.
+        None, a seed or a `numpy.random.Generator`. One seed means one S, whatever A's columns,
+        except for "leverage" and "row_norm".
     threads
         The most threads to use.
 
     Returns
     -------
     numpy.ndarray
-        k rows of float64.
+        k rows of float64; for "bernoulli", k on average.
 
     Examples
     --------
@@ -65,8 +81,9 @@ def sketch(
     """
     source = open_arrays(A, name="A")
     source.threads = resolve_threads(threads)
-    chosen, width = resolve_method(method), source.design.width
-    start = partial(chosen._start, chosen._check_size(k, width), width, Key(resolve_seed(rng)))
+    chosen, width, key = resolve_method(method), source.design.width, Key(resolve_seed(rng))
+    k = chosen._check_size(k, width)
+    start = partial(chosen._prepare(source, k, key)._start, k, width, key)
     done = run_checked(
         source, start, lambda sketch: column_sizes(sketch.matrix, source.threads), squared=False
     )

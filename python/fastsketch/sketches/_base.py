@@ -1,6 +1,8 @@
 """What every sketching method provides."""
 
+import copy
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import ClassVar, Self
 
 import numpy as np
@@ -9,7 +11,9 @@ from .._checks import check_integer, check_memory
 from .._passes.products import NormalProducts
 from .._seeds import Key
 from .._sources.block import Block
+from .._sources.source import Source
 from .._typing import Floats
+from ._rules import Projection, Rule
 
 MOST_ROWS = 2**31 - 1
 
@@ -18,9 +22,17 @@ class SketchPass(ABC):
     """Accumulates S·W^½·A in `matrix`, and on request the exact AᵀWy, y being A's last column."""
 
     def __init__(self, k: int, width: int, key: Key, cross: bool) -> None:
-        self.matrix = np.zeros((k, width))
+        self._sums = np.zeros((k, width))
         self._key = key
         self._cross = NormalProducts(np.eye(1, width, width - 1)) if cross else None
+
+    @property
+    def matrix(self) -> Floats:
+        return self._sums
+
+    @property
+    def rule(self) -> Rule:
+        return Projection()
 
     @property
     def cross(self) -> Floats | None:
@@ -32,7 +44,7 @@ class SketchPass(ABC):
             self._cross.update(block, threads)
 
     def merge(self, other: Self) -> None:
-        self.matrix += other.matrix
+        self._sums += other._sums
         if self._cross is not None and other._cross is not None:
             self._cross.merge(other._cross)
 
@@ -40,10 +52,68 @@ class SketchPass(ABC):
     def _add(self, block: Block, threads: int) -> None: ...
 
 
+class FinishedLater(SketchPass):
+    """A sketch that takes its final form only once all rows have been seen."""
+
+    _finished: Floats | None = None
+
+    @property
+    def matrix(self) -> Floats:
+        if self._finished is None:
+            # Values that are not finite leave a trace in the result, and are reported from there.
+            with np.errstate(all="ignore"):
+                self._finished = self._finish()
+        return self._finished
+
+    def update(self, block: Block, threads: int) -> None:
+        self._finished = None
+        with np.errstate(all="ignore"):
+            super().update(block, threads)
+
+    def merge(self, other: Self) -> None:
+        self._finished = None
+        super().merge(other)
+
+    @abstractmethod
+    def _finish(self) -> Floats: ...
+
+
+def pieces(block: Block, rows: int) -> Iterator[Block]:
+    for start in range(0, block.rows, rows):
+        yield block.slice(start, start + rows)
+
+
 class Method(ABC):
     """A law for the random matrix S, with E[SᵀS] = I. Not for subclassing outside fastsketch."""
 
     name: ClassVar[str]
+    # False where S picks rows: only the complete estimator has a variance rule then.
+    _mixes: ClassVar[bool] = True
+
+    @property
+    def mergeable(self) -> bool:
+        """Whether the sketches of separate shards add up to a sketch of all their rows.
+
+        Each column of S then depends on its position alone, and not on n or on the data.
+        """
+        return True
+
+    def _prepare(self, source: Source, k: int, key: Key) -> Self:
+        """This method, with what it must know of the data before `_start`. May make passes."""
+        return self
+
+    def _knowing(self, **facts: object) -> Self:
+        known = copy.copy(self)
+        vars(known).update(facts)
+        return known
+
+    def _fitting_size(self, k: int, rows: int) -> int:
+        """A default k, lowered to what this method can draw from so many rows."""
+        return k
+
+    def _rows_per_bucket(self, rows: int, k: int) -> float:
+        """How many rows of the data are mixed in a row of the sketch, on average."""
+        return rows
 
     @abstractmethod
     def _start(self, k: int, width: int, key: Key, cross: bool = False) -> SketchPass:

@@ -1,7 +1,6 @@
 """Sketches that send each row to a few random buckets."""
 
 from dataclasses import dataclass
-from typing import Self
 
 from .._checks import check_integer
 from .._native import core
@@ -18,7 +17,10 @@ class _HashingPass(SketchPass):
         # The kernel gathers the exact products in the same read, in one more row.
         super().__init__(k + cross, width, key, cross=False)
         self._k, self._bands = k, bands
-        self._sums, self.matrix = self.matrix, self.matrix[:k]
+
+    @property
+    def matrix(self) -> Floats:
+        return self._sums[: self._k]
 
     @property
     def cross(self) -> Floats | None:
@@ -27,17 +29,6 @@ class _HashingPass(SketchPass):
     def _add(self, block: Block, threads: int) -> None:
         response = None if self.cross is None else last_column(block)
         core.add_countsketch(block, self._key, self._bands, response, self._sums, threads)
-
-    def merge(self, other: Self) -> None:
-        self._sums += other._sums
-
-    # A pickled view would come back as a copy.
-    def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name != "matrix"}
-
-    def __setstate__(self, state: dict[str, object]) -> None:
-        vars(self).update(state)
-        self.matrix = self._sums[: self._k]
 
 
 @dataclass(frozen=True)
@@ -50,7 +41,10 @@ class CountSketch(Method):
         return _HashingPass(k, width, key, cross, bands=1)
 
     def _sturdier(self, k: int) -> Method:
-        return SparseSign(nnz=min(_DEFAULT_NNZ, k))
+        return sturdy_method(k)
+
+    def _rows_per_bucket(self, rows: int, k: int) -> float:
+        return rows / k
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,3 +79,11 @@ class SparseSign(Method):
     def _sturdier(self, k: int) -> Method | None:
         nnz = max(2 * self.nnz, _DEFAULT_NNZ)
         return SparseSign(nnz=nnz) if nnz <= min(k, 4 * _DEFAULT_NNZ) else None
+
+    def _rows_per_bucket(self, rows: int, k: int) -> float:
+        return rows * self.nnz / k
+
+
+def sturdy_method(k: int) -> Method:
+    """A fast method that rows of high leverage do not defeat."""
+    return SparseSign(nnz=min(_DEFAULT_NNZ, k))

@@ -1,0 +1,87 @@
+"""The checks that cost little beside a fit on the sketch, and need no other pass."""
+
+import numpy as np
+
+from .._typing import Floats
+from ..sketches._rules import Sampling
+from .sketched import Sketched
+
+_FEWEST_ROWS_PER_BUCKET = 2
+# The sum of squared shares of the RSS when one bucket holds about a fifth of it.
+_MOST_CONCENTRATION = 0.04
+# The excess kurtosis of a coefficient's error, at which 95% intervals begin to cover under 93%.
+_MOST_KURTOSIS = 3.0
+# A variance estimated from fewer sampled rows than this is unreliable.
+_FEWEST_CARRIERS = 5.0
+# Residuals this small, relative to the terms that cancel in them, are rounding errors.
+_ROUNDING = 1e-12
+
+
+def residuals(sketched: Sketched) -> Floats:
+    return np.asarray(sketched.matrix @ np.r_[0.0, -sketched.regression.params, 1.0])
+
+
+def concentration(values: Floats) -> Floats:
+    """Σv⁴/(Σv²)² along the first axis: one over the number of entries that matter."""
+    largest = np.abs(values).max(axis=0)
+    squares = (values / np.where(largest > 0, largest, 1.0)) ** 2
+    total = np.maximum(squares.sum(axis=0), 1.0)
+    return np.asarray(np.einsum("i...,i...->...", squares, squares) / total**2)
+
+
+def fewest_carriers(sketched: Sketched) -> float:
+    """How many rows of the sketch matter to the coefficient that rests on the fewest."""
+    factor = sketched.regression.factor
+    kept = factor.basis[factor.kept]
+    influences = sketched.matrix[:, 1:-1] @ (factor.basis @ kept.T)
+    return float(1 / concentration(influences).max())
+
+
+def sample_is_uneven(sketched: Sketched) -> bool:
+    """Whether a sample estimates some standard error far worse than a projection would."""
+    rule, k = sketched.rule, sketched.k
+    if not isinstance(rule, Sampling):
+        return False
+    if sketched.regression.factor.rank == 0 or sketched.spare < 2:
+        return True
+    # These are relative variances of the diagonal of W; normal columns have 3/k.
+    return rule.unsampled(k) / fewest_carriers(sketched) > 12 / k
+
+
+def find_doubts(sketched: Sketched) -> tuple[str, ...]:
+    """Reasons not to trust the intervals of a one-pass fit. Healthy data give none."""
+    if isinstance(sketched.rule, Sampling):
+        return _doubts_of_sample(sketched, sketched.rule)
+    k, nobs = sketched.k, sketched.moments.nobs
+    mixed = sketched.method._rows_per_bucket(nobs, k)
+    if nobs > k and mixed < _FEWEST_ROWS_PER_BUCKET:
+        return (
+            f"a row of the sketch mixes only {mixed:.2g} rows of the data on average, too few "
+            "for the normal law behind the intervals; lower k, or use estimator='exact'",
+        )
+    regression = sketched.regression
+    if np.sqrt(regression.rss) <= _ROUNDING * (np.abs(regression.params) @ regression.factor.norms):
+        return ()
+    # Beyond what normal residuals reach by chance.
+    excess = float(concentration(residuals(sketched))) - 3 / k - 25 / k**1.5 - 1000 / k**2
+    # An error is a sum of products, whose kurtosis is that of the residuals over the carriers.
+    if excess > _MOST_CONCENTRATION or (
+        k * excess > _MOST_KURTOSIS and k * excess > _MOST_KURTOSIS * fewest_carriers(sketched)
+    ):
+        return (
+            "the sketched residuals are far from normal, because a few rows have very large "
+            "residuals, so the intervals may not cover; check those rows, or use method='hadamard' "
+            "or estimator='refined'",
+        )
+    return ()
+
+
+def _doubts_of_sample(sketched: Sketched, rule: Sampling) -> tuple[str, ...]:
+    carriers = fewest_carriers(sketched)
+    # Normal columns have k/3 carriers, and fewer by chance where k is small.
+    if carriers >= min(_FEWEST_CARRIERS, sketched.k / 40) * rule.unsampled(sketched.k):
+        return ()
+    return (
+        f"some coefficient rests on only about {carriers:.0f} of the sampled rows (a rare category "
+        "or an outlier), so its interval may not cover; raise k, or use method='countsketch'",
+    )

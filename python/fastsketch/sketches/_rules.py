@@ -1,0 +1,119 @@
+"""Variance rules: what the law of S implies for a regression on the sketch.
+
+Throughout, X̃ = SX has k rows and rank p, W = (X̃ᵀX̃)⁻¹ and G = XᵀX.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from fractions import Fraction
+from math import prod
+
+import numpy as np
+
+from .._regression.covariance import Covariance
+from .._regression.factor import Regression
+from .._typing import Floats
+
+# tr(Fʲ)/p as a sum over zonal polynomials: each partition of j, with its weight at the identity.
+_ZONAL_WEIGHTS = (
+    lambda p: {(1,): Fraction(1)},
+    lambda p: {(2,): Fraction(p + 2, 3), (1, 1): Fraction(1 - p, 3)},
+    lambda p: {
+        (3,): Fraction((p + 2) * (p + 4), 15),
+        (2, 1): Fraction(3 * (p + 2) * (1 - p), 20),
+        (1, 1, 1): Fraction((p - 1) * (p - 2), 12),
+    },
+)
+
+
+@dataclass(frozen=True)
+class Rule(ABC):
+    """`population` is the number of rows that S draws from without replacement, if it does."""
+
+    population: int | None = None
+
+    def debias(self, k: int, p: int) -> float:
+        """The factor that makes W an unbiased estimate of G⁻¹."""
+        n = self.population
+        return (k - p - 1) / k * (1 if n is None else n / max(n - p - 1, 1))
+
+    def rss_factor(self, k: int, p: int) -> float:
+        """The factor that makes the sketch's RSS an unbiased estimate of the full fit's."""
+        n = self.population
+        return k / (k - p) * (1 if n is None else (n - p) / n)
+
+    @abstractmethod
+    def complete_covariance(self, matrix: Floats, regression: Regression) -> Covariance:
+        """The estimated covariance of the fit on S[1 | X | y] about the full fit."""
+
+
+@dataclass(frozen=True)
+class Projection(Rule):
+    """S mixes rows. Exact for Gaussian entries and, given a `population`, for Haar rows.
+
+    Other projections follow these two when no row has a large leverage.
+    """
+
+    def complete_covariance(self, matrix: Floats, regression: Regression) -> Covariance:
+        k, p = len(matrix), regression.factor.rank
+        scale = regression.rss / (k - p) * self._unseen(k, p)
+        return Covariance.of(regression.factor.basis, scale, k - p)
+
+    def complete_factor(self, k: int, p: int) -> float:
+        """The complete estimator's covariance is this times RSS·G⁻¹."""
+        return self._unseen(k, p) / (k - p - 1)
+
+    def partial_factor(self, k: int, p: int) -> float:
+        """The partial one's is this times MSS·G⁻¹ + (k − p + 1)/(k − p − 1)·ββᵀ."""
+        return (k - p - 1) / ((k - p) * (k - p - 3)) * self._unseen(k, p + 1)
+
+    def one_step_factor(self, k: int, p: int) -> float:
+        """The one-step estimator's is this times RSS·G⁻¹."""
+        n = self.population
+        first, second, third = (self._moment(k, p, order) for order in (1, 2, 3))
+        if n is None:
+            return float(first - 2 * k * second + k * k * third)
+        seen = Fraction(k, n)
+        mean = (1 - seen) ** 2 * first - 2 * seen * (1 - seen) * second + seen**2 * third
+        return float(mean / (n - p))
+
+    def _unseen(self, k: int, p: int) -> float:
+        n = self.population
+        return 1.0 if n is None else (n - k) / (n - p)
+
+    def _moment(self, k: int, p: int, order: int) -> Fraction:
+        """E tr(F^order)/p, F being A⁻¹ or, given a population, A⁻¹C.
+
+        A and C are Wishart with k and n − k degrees of freedom. The terms of `one_step_factor`
+        nearly cancel, hence the fractions.
+        """
+        n = self.population
+
+        def box(shift: int) -> Fraction:
+            return Fraction(1 if n is None else n - k + shift, k - p - 1 - shift)
+
+        terms = (
+            weight * prod(box(2 * j - i) for i, size in enumerate(rows) for j in range(size))
+            for rows, weight in _ZONAL_WEIGHTS[order - 1](p).items()
+        )
+        return sum(terms, Fraction())
+
+
+@dataclass(frozen=True)
+class Sampling(Rule):
+    """S picks rows, each with its own variance, so the covariance is a sandwich."""
+
+    def unsampled(self, k: int) -> float:
+        """The finite-population factor."""
+        return 1.0 if self.population is None else 1 - k / self.population
+
+    def complete_covariance(self, matrix: Floats, regression: Regression) -> Covariance:
+        k, factor = len(matrix), regression.factor
+        spare = k - factor.rank
+        rows = matrix[:, 1:-1] @ factor.basis
+        room = 1 - np.einsum("ij,ij->i", rows, rows)
+        squares = (matrix @ np.r_[0.0, -regression.params, 1.0]) ** 2
+        # The HC2 correction. A row that is fitted exactly tells nothing of its own variance.
+        typical = np.full(k, regression.rss / spare)
+        rows *= np.sqrt(np.divide(squares, room, out=typical, where=room > 1e-6))[:, None]
+        return Covariance.of(factor.basis, self.unsampled(k) * (rows.T @ rows), spare)
