@@ -36,25 +36,22 @@ def logistic_data(rng, rows):
     return X, X @ THETA + rng.logistic(size=rows) > 0
 
 
-def logistic(trials: int) -> None:
+def logistic(trials: int, steps: int) -> None:
+    rng, tallies = np.random.default_rng(steps), defaultdict(Tally)
+    for trial in range(trials):
+        X, y = logistic_data(rng, steps + WARMUP)
+        for by in METHODS:
+            result = fs.inference.stochastic_descent(
+                X, y, loss="logistic", by=by, warmup=WARMUP, rng=trial, threads=1
+            )
+            tallies[by].add(result, THETA)
     print_header(
-        "Logistic regression with averaging: b = 400, K = 50, first coefficient",
-        *("Steps", "By", "Coverage", "Paper", "Length", "Paper"),
+        f"Logistic regression with averaging: {steps:,} steps, b = 400, K = 50, first coefficient",
+        *("By", "Coverage", "Paper", "Length", "Paper"),
     )
-    for steps, paper in TABLE_4.items():
-        rng = np.random.default_rng(steps)
-        tallies = defaultdict(Tally)
-        for trial in range(trials):
-            X, y = logistic_data(rng, steps + WARMUP)
-            for by in METHODS:
-                result = fs.inference.stochastic_descent(
-                    X, y, loss="logistic", by=by, warmup=WARMUP, rng=trial, threads=1
-                )
-                tallies[by].add(result, THETA)
-        for by, tally in tallies.items():
-            coverage, length = paper[by]
-            ours = f"{tally.coverage:.3f}", f"{tally.length:.4f}"
-            print_row(f"{steps:,}", by, ours[0], f"{coverage:.2f}", ours[1], length)
+    for by, tally in tallies.items():
+        coverage, length = TABLE_4[steps][by]
+        print_row(by, f"{tally.coverage:.3f}", f"{coverage:.2f}", f"{tally.length:.4f}", length)
 
 
 def logistic_time(trials: int) -> None:

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 
 
 def covers(result, truth, alpha=0.1):
@@ -31,3 +32,26 @@ def assert_mean(values, expected, *, slack=0.0):
 def normal_mean(size, rng):
     """The mean of `size` normal vectors around (1, 2, 3). It can be pickled, for executors."""
     return np.array([1.0, 2.0, 3.0]) + rng.standard_normal(3) / math.sqrt(size)
+
+
+def regression_data(n, p, seed=0):
+    """Correlated columns of unlike sizes, with the exact fit."""
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((n, p)) @ np.triu(np.ones((p, p))) * np.geomspace(1, 50, p)
+    y = X @ np.geomspace(1, 0.02, p) + 3 * rng.standard_normal(n)
+    return X, y, np.linalg.lstsq(X, y, rcond=None)[0]
+
+
+def whitener(X):
+    """Weights for contrasts whose sketching errors are uncorrelated, and so count as trials."""
+    return np.linalg.qr(X, mode="r")
+
+
+def sales_table(n=6000):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"x": rng.normal(5, 2, n), "shop": rng.choice(list("abc"), n)})
+    return table.assign(y=table.x + (table.shop == "b") + rng.standard_normal(n))
+
+
+def batches(table, rows=1000):
+    return (table.iloc[first : first + rows] for first in range(0, len(table), rows))

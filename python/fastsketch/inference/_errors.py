@@ -10,13 +10,14 @@ from typing import NamedTuple, Self, TypeAlias
 import numpy as np
 from scipy import linalg, special
 
+from .._checks import check_memory
 from .._typing import Floats, Indices
 
 SHAPES = ("ellipsoid", "box", "ball")
 
 # Lets alpha = 1 - 0.9 pick the same order statistic as alpha = 0.1.
 _ROUNDING = 1e-9
-_SMALLEST_PIVOT = 1e-7
+_SMALLEST_PIVOT = 1e-12
 _BALL_DRAWS = 20_000
 
 
@@ -59,7 +60,7 @@ class SampledErrors:
             raise ValueError(f"a joint region needs at least 3 runs, not {count}")
         center = self.draws.mean(axis=0)
         deviations = self.draws - center
-        factor = _factor(deviations.T @ deviations / (count - 1), shape)
+        factor = _factor(deviations.T / math.sqrt(count - 1), shape)
         # The true error had no part in the centre and scale, so each draw is measured against
         # those of the others. The downdate has a closed form.
         stretch = count / (count - 1)
@@ -85,28 +86,29 @@ class SampledErrors:
 class StudentErrors:
     """A centred normal error, whose covariance was estimated on `df` degrees of freedom.
 
-    `wishart` says that the whole matrix was estimated, from runs, and not just its scale.
+    The covariance is root·rootᵀ. In that form, a contrast of nearly collinear coordinates keeps
+    its digits. `wishart` says that the whole matrix was estimated, and not just its scale.
     """
 
-    covariance: Floats
+    root: Floats
     df: float
     wishart: bool
 
     def spread(self) -> Floats:
-        return np.asarray(np.sqrt(np.maximum(np.diag(self.covariance), 0)))
+        return np.asarray(np.linalg.norm(self.root, axis=1))
 
     def select(self, columns: Indices) -> Self:
-        return type(self)(self.covariance[np.ix_(columns, columns)], self.df, self.wishart)
+        return type(self)(self.root[columns], self.df, self.wishart)
 
     def transform(self, matrix: Floats) -> Self:
-        return type(self)(matrix @ self.covariance @ matrix.T, self.df, self.wishart)
+        return type(self)(matrix @ self.root, self.df, self.wishart)
 
     def limits(self, alpha: float) -> tuple[Floats, Floats]:
         half = self._critical(alpha) * self.spread()
         return -half, half
 
     def enclose(self, alpha: float, shape: str) -> ErrorSet:
-        size = len(self.covariance)
+        size = len(self.root)
         if shape == "box":
             # Šidák's inequality holds whatever the correlations.
             radius = self._critical(-math.expm1(math.log1p(-alpha) / size))
@@ -120,7 +122,7 @@ class StudentErrors:
                 _check_enough_for_ellipsoid(int(self.df) + 1, size + 1)
                 df -= size - 1  # Hotelling's T²
             radius = math.sqrt(size * self.df / df * special.fdtri(size, df, 1 - alpha))
-        return ErrorSet(np.zeros(size), _factor(self.covariance, shape), radius)
+        return ErrorSet(np.zeros(size), _factor(self.root, shape), radius)
 
     def _critical(self, alpha: float) -> float:
         if math.isinf(self.df):
@@ -131,7 +133,7 @@ class StudentErrors:
         """The squared length is a weighted sum of χ² variables, which has no closed form."""
         if alpha * _BALL_DRAWS < 20:
             raise ValueError(f"a ball needs alpha of at least {20 / _BALL_DRAWS}; use an ellipsoid")
-        variances = np.maximum(linalg.eigvalsh(self.covariance), 0)
+        variances = linalg.svdvals(self.root) ** 2
         if not variances.any():
             return 0.0
         generator = np.random.default_rng(0)
@@ -154,16 +156,18 @@ def norms(factor: Floats, points: Floats, shape: str) -> Floats:
     return np.asarray(np.linalg.norm(standard, np.inf if shape == "box" else 2, axis=0))
 
 
-def _factor(covariance: Floats, shape: str) -> Floats:
+def _factor(root: Floats, shape: str) -> Floats:
+    size = len(root)
+    check_memory(24 * size**2, f"a region in {size:,} coordinates", "choose fewer with contrast()")
     if shape == "ball":
-        return np.eye(len(covariance))
-    spread = np.sqrt(np.maximum(np.diag(covariance), 0))
-    if spread.all():
-        if shape == "box":
-            return np.diag(spread)
-        factor, failed = linalg.lapack.dpotrf(covariance / np.outer(spread, spread), lower=True)
-        if not failed and np.diag(factor).min() > _SMALLEST_PIVOT:
-            return np.asarray(spread[:, None] * factor)
+        return np.eye(size)
+    spread = np.linalg.norm(root, axis=1)
+    if spread.all() and shape == "box":
+        return np.diag(spread)
+    if spread.all() and root.shape[1] >= size:
+        factor = linalg.qr(root.T, mode="r")[0][:size].T
+        if (np.abs(np.diag(factor)) > _SMALLEST_PIVOT * spread).all():
+            return np.asarray(factor * np.sign(np.diag(factor)))
     raise ValueError(
         f"no {shape} fits, because a coordinate is constant or is fixed by the others; "
         "choose independent ones with contrast(), or use shape='ball'"

@@ -161,7 +161,6 @@ def aggregation(
     b, runs, seed = check_integer("b", b), check_runs(runs), resolve_seed(rng)
     jobs = small_jobs(b, runs)
     small, layout = stack_estimates(execute(run, jobs, seed, executor), jobs, seed)
-    _check_covariance_fits(layout)
     warn_if_constant(small)
     return Experiment(None, b, runs, seed, layout).aggregate(small)
 
@@ -221,11 +220,11 @@ def pivotal(
     freedom = math.inf if df is None else check_positive("df", df)
     estimate, scale = split_scale(execute(run, [job], seed, None)[0], job)
     estimates, layout = stack_estimates([estimate], [job], seed)
-    _check_covariance_fits(layout)
+    _check_scale_fits(layout)
     inverse = _invert(scale_matrix(scale, layout, job), f"the scale of {job}")
     errors: Errors
     if limit is None:
-        errors = StudentErrors(inverse @ inverse.T, freedom, False)
+        errors = StudentErrors(inverse, freedom, False)
     else:
         generator = Key(seed).child("limit law").generator()
         errors = SampledErrors(_draw_limit(limit, draws, layout, generator)).transform(inverse)
@@ -253,8 +252,6 @@ def _compare_sizes(
             f"and rate({m}) = {large_rate:g}"
         )
     estimates, layout = stack_estimates(execute(run, jobs, seed, executor), jobs, seed)
-    if by == "plug_in":
-        _check_covariance_fits(layout)
     warn_if_constant(estimates[1:])
     experiment = Experiment(m, b, len(jobs) - 1, seed, layout)
     return experiment.compare(by, estimates[0], estimates[1:], small_rate / large_rate)
@@ -269,7 +266,7 @@ def _subrandomize_with_scales(
     outputs = execute(run, jobs, seed, executor)
     pairs = [split_scale(output, job) for output, job in zip(outputs, jobs, strict=True)]
     estimates, layout = stack_estimates([estimate for estimate, _ in pairs], jobs, seed)
-    _check_covariance_fits(layout)
+    _check_scale_fits(layout)
     large_scale, small_scale = (scale_matrix(pairs[i][1], layout, jobs[i]) for i in (0, -1))
     ratio = _invert(large_scale, f"the scale of {jobs[0]}") @ small_scale
     if np.abs(np.linalg.eigvals(ratio)).max() >= 1 - 1e-12:
@@ -315,9 +312,9 @@ def _draw_limit(limit: Any, count: int, layout: Layout, generator: np.random.Gen
     return values.reshape(count, layout.size)
 
 
-def _check_covariance_fits(layout: Layout) -> None:
+def _check_scale_fits(layout: Layout) -> None:
     check_memory(
         24 * layout.size**2,
-        f"the covariance of {layout.size:,} coordinates",
-        "return fewer, or use subrandomization with a known rate",
+        f"a scale matrix for {layout.size:,} coordinates",
+        "return fewer, or use a method with a known rate",
     )

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from .._checks import check_integer
 from .._typing import Floats
 from ._errors import Errors, SampledErrors, StudentErrors
@@ -50,4 +48,4 @@ def check_sizes(by: str, m: int, b: int) -> None:
 def _scatter(small: Floats, multiplier: float) -> StudentErrors:
     deviations = small - small.mean(axis=0)
     df = len(small) - 1
-    return StudentErrors(np.asarray(deviations.T @ deviations) * (multiplier / df), df, True)
+    return StudentErrors(deviations.T * (multiplier / df) ** 0.5, df, True)

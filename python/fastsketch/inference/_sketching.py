@@ -1,0 +1,211 @@
+"""What the sketched algorithms share: opening the data, and many sketches from one pass."""
+
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._checks import check_flag, check_integer, check_memory
+from .._passes.combine import Both, Bundle, WithConstant
+from .._passes.magnitudes import column_sizes, run_checked
+from .._regression.estimate import require_rows
+from .._regression.factor import Factor
+from .._regression.sizing import expected_rows, one_pass_size
+from .._regression.sketched import lost_rank
+from .._seeds import Key, resolve_seed
+from .._sources.arrays import open_arrays
+from .._sources.source import Pass, Source
+from .._threads import resolve_threads
+from .._typing import Floats, Rng
+from .._warnings import warn
+from ..sketches import Cosine, Method
+from ..sketches._api import resolve_method
+from ..sketches._base import SketchPass
+from ..sketches._rules import Rule
+from ._layout import Layout
+from ._runs import Job
+
+P = TypeVar("P", bound=Pass)
+
+# A sketch needs this many more rows than columns for its variances to be finite.
+_FEWEST_SPARE = 6
+_MOST_HELD_VALUES = 250_000_000
+
+
+def caller_variables() -> dict[str, object]:
+    """What a formula may refer to: the variables of whoever called our caller."""
+    frame = sys._getframe(2)
+    return {**frame.f_globals, **frame.f_locals}
+
+
+def open_source(
+    X: Any,
+    y: Any,
+    namespace: Mapping[str, object],
+    *,
+    intercept: bool = False,
+    weights: Any = None,
+    missing: str,
+    csv: Mapping[str, object] | None,
+    threads: int | None,
+    progress: bool | None,
+    name: str = "X",
+) -> Source:
+    """The source of arrays X and y, or of a formula X on the table y."""
+    threads = resolve_threads(threads)
+    progress = None if progress is None else check_flag("progress", progress)
+    if not isinstance(X, str):
+        if missing != "drop" or csv is not None:
+            raise ValueError("missing and csv go with a formula; arrays must be complete")
+        source = open_arrays(X, y, intercept=intercept, weights=weights, name=name)
+    elif y is None:
+        raise TypeError("a formula needs the data as the second argument")
+    elif check_flag("intercept", intercept):
+        raise ValueError("a formula has an intercept unless it says '- 1'; leave out intercept=")
+    else:
+        from ._files import open_formula
+
+        source = open_formula(
+            X,
+            y,
+            missing=missing,
+            weights=weights,
+            csv=csv,
+            namespace=namespace,
+            threads=threads,
+            progress=progress,
+        )
+    if not source.design.names:
+        raise ValueError(f"{name} has no columns")
+    source.threads, source.progress = threads, progress
+    return source
+
+
+def require_one_response(source: Source) -> None:
+    if len(source.design.responses) != 1:
+        raise ValueError(f"y must be one column, not {len(source.design.responses)}")
+
+
+@dataclass(frozen=True)
+class Sketcher:
+    """Makes independent sketches of one source."""
+
+    source: Source
+    method: Method
+    seed: int
+
+    @classmethod
+    def of(cls, source: Source, method: str | Method, rng: Rng) -> "Sketcher":
+        return cls(source, resolve_method(method), resolve_seed(rng))
+
+    @property
+    def columns(self) -> int:
+        return len(self.source.design.names)
+
+    @property
+    def layout(self) -> Layout:
+        design = self.source.design
+        return Layout((self.columns,), design.names if design.labelled else None)
+
+    @property
+    def smallest_advised(self) -> int:
+        """The b that Zhang, Lee and Dobriban suggest."""
+        return max(self.columns + 100, 2 * self.columns)
+
+    def check_size(self, name: str, size: object) -> int:
+        count = check_integer(name, size)
+        if count < self.columns + _FEWEST_SPARE:
+            raise ValueError(
+                f"{name} = {count:,} is too small for {self.columns:,} columns: it must be at "
+                f"least {self.columns + _FEWEST_SPARE:,}"
+            )
+        return self.method._check_size(count, self.source.design.width + 1)
+
+    def check_saving(self, name: str, size: int) -> None:
+        """Refuse a sketch as long as the data. A stream's length is known only afterwards."""
+        rows = self.source.rows
+        if rows is not None and rows <= size:
+            require_rows(rows)
+            message = (
+                f"the data have {rows:,} rows, so a sketch of {name} = {size:,} saves nothing; "
+                f"lower {name}, or work on the data exactly"
+            )
+            if not self.source.passes:
+                raise ValueError(message)
+            warn(message)
+
+    def default_size(self, least: int = 0) -> int:
+        size = max(one_pass_size(self.source), least)
+        return self.method._fitting_size(size, expected_rows(self.source))
+
+    def prepare(self, name: str, size: int) -> "Sketcher":
+        """Ready for sketches up to this size. Some methods take a pass to learn of the data."""
+        self.check_saving(name, size)
+        return replace(self, method=self.method._prepare(self.source, size, Key(self.seed)))
+
+    def draw(
+        self, jobs: Sequence[Job], make_beside: Callable[[], P], *, cross: bool = False
+    ) -> tuple[list[SketchPass], P]:
+        """One pass over [1 | X | y]: a sketch for each job, and the pass from `make_beside`.
+
+        With `cross`, the first sketch also gathers the exact products with y.
+        """
+        width, rows = self.source.design.width + 1, sum(job.size for job in jobs)
+        if isinstance(self.method, Cosine):
+            rows += len(jobs) * expected_rows(self.source)
+            if rows * width > _MOST_HELD_VALUES:
+                raise ValueError(
+                    f"method='cosine' holds a copy of the data for each of {len(jobs):,} sketches, "
+                    f"past its limit of {_MOST_HELD_VALUES:,} values; use Hadamard(replace=False)"
+                )
+        check_memory(16 * rows * width, f"{len(jobs):,} sketches", "lower runs, b or m")
+        starts = [
+            partial(self.method._start, job.size, width, job.key(self.seed), cross and index == 0)
+            for index, job in enumerate(jobs)
+        ]
+        start = partial(WithConstant, partial(Both, partial(Bundle, *starts), make_beside))
+        done = run_checked(self.source, start, _sizes).inner
+        require_rows(self.source.rows or 0)
+        return done.first.members, done.second
+
+    def check_aliases(self, factor: Factor) -> None:
+        """Make sure that columns which a sketch finds aliased truly are. That takes a pass."""
+        if factor.rank == 0:
+            raise ValueError("every column of X is zero, so there is nothing to estimate")
+        if self.source.rereadable and lost_rank(self.source, factor, Key(self.seed)):
+            raise ValueError(self._rank_advice("a sketch"))
+
+    def check_same_rank(self, factors: Sequence[Factor], reference: Factor) -> None:
+        failed = sum(not np.array_equal(factor.kept, reference.kept) for factor in factors)
+        if failed:
+            raise ValueError(self._rank_advice(f"{failed:,} of {len(factors):,} sketches"))
+
+    def warn_of_aliases(self, factor: Factor) -> None:
+        if len(factor.null):
+            names = ", ".join(repr(self.source.design.names[j]) for j in factor.aliased[:10])
+            where = "" if self.source.rereadable else " in the sketch (a stream cannot be checked)"
+            warn(f"these columns are aliased with earlier ones{where}, and are NaN: {names}")
+
+    def _rank_advice(self, subject: str) -> str:
+        return (
+            f"{subject} by {self.method.name} lost columns that the data identify, as happens "
+            "with rare categories; use method='sparse_sign' or larger sketches"
+        )
+
+
+def effective_size(rule: Rule, size: int, columns: int = 0) -> float:
+    """τ², to which the variance from a sketch of this size is inversely proportional."""
+    n = rule.population
+    if n is None:
+        return size - columns
+    # A stream may end before the sketch is full, which then has no error.
+    return (size - columns) * max(n - columns, 1) / max(n - size, 1e-9)
+
+
+def _sizes(done: WithConstant[Any]) -> Floats:
+    # A column that one sample misses is not in doubt if another has it.
+    sizes = [column_sizes(member.matrix, 1) for member in done.inner.first.members]
+    return np.asarray(np.max(sizes, axis=0)[1:])

@@ -1,0 +1,67 @@
+import pyarrow.parquet as pq
+import pytest
+from numpy.testing import assert_allclose
+
+from fastsketch._sources.tables import flow
+from fastsketch.inference import _files, iterative_sketching, least_squares
+from inference_support import sales_table
+
+TABLE = sales_table(20_000).sort_values("shop", ascending=False)
+
+
+@pytest.fixture
+def path(tmp_path, monkeypatch):
+    monkeypatch.setattr(flow, "BATCH_ROWS", 3000)
+    TABLE.to_parquet(tmp_path / "sales.parquet")
+    return tmp_path / "sales.parquet"
+
+
+@pytest.fixture
+def rows_read(monkeypatch):
+    rows, read = [], pq.ParquetFile.iter_batches
+
+    def counted(*args, **options):
+        for batch in read(*args, **options):
+            rows.append(len(batch))
+            yield batch
+
+    monkeypatch.setattr(pq.ParquetFile, "iter_batches", counted)
+    return rows
+
+
+@pytest.mark.parametrize(
+    ("formula", "kept_bytes", "reads"),
+    [
+        ("y ~ x", 150_000, 1),
+        ("y ~ x + C(shop, levels=['a', 'b', 'c'])", 150_000, 1),
+        ("y ~ x + shop", _files.KEPT_BYTES, 1),
+        ("y ~ scale(x) + shop", _files.KEPT_BYTES, 1),
+        ("y ~ x + shop", 150_000, 2),
+    ],
+)
+def test_a_hundred_runs_read_the_file_once(
+    path, rows_read, monkeypatch, formula, kept_bytes, reads
+):
+    monkeypatch.setattr(_files, "KEPT_BYTES", kept_bytes)
+    result = least_squares(formula, path, rng=0)
+    assert result.runs == 100
+    assert sum(rows_read) == reads * len(TABLE)
+    assert_allclose(result.conf_int(), least_squares(formula, TABLE, rng=0).conf_int())
+
+
+def test_each_further_step_reads_the_file_again(path, rows_read):
+    result = iterative_sketching("y ~ x + shop", path, steps=3, rng=0)
+    assert sum(rows_read) == 3 * len(TABLE)
+    assert_allclose(result.estimate, iterative_sketching("y ~ x + shop", TABLE, rng=0).estimate)
+
+
+def test_damage_just_past_the_first_batch_is_reported(path, monkeypatch):
+    read = pq.ParquetFile.iter_batches
+
+    def damaged(*args, **options):
+        yield next(read(*args, **options))
+        raise OSError("bad page")
+
+    monkeypatch.setattr(pq.ParquetFile, "iter_batches", damaged)
+    with pytest.raises(ValueError, match="cut short or damaged"):
+        least_squares("y ~ x", path, rng=0)
