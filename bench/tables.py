@@ -10,7 +10,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -117,27 +116,23 @@ def flights(options):
 
 
 def levels(options):
-    """The cost of a row is the slope of time in rows, which leaves out the work on the sketch."""
+    """The work that grows with the rows. The sketch is allocated once, outside the best time."""
     rng = np.random.default_rng(0)
-    few, many = 4_000_000, 20_000_000
-    frame = pd.DataFrame({name: rng.standard_normal(many) for name in ("y", "x", "z")})
-    frame["g"] = rng.integers(0, 2000, many)
+    rows = 10_000_000
+    frame = pd.DataFrame({name: rng.standard_normal(rows) for name in ("y", "x", "z")})
+    frame["g"] = rng.integers(0, 2000, rows)
 
-    def seconds(formula, rows):
-        encoding, source = best_of(3, lambda: open_table(formula, frame[:rows]))
-        source.threads = resolve_threads(None)
-        start = partial(start_first_pass, CountSketch(), 22_000, source.design.width, Key(0), False)
-        sketch, _ = best_of(3, lambda: source.run(start))
-        refine, _ = best_of(3, lambda: gradients(source, np.ones((source.design.width - 1, 1))))
-        return np.array([encoding, sketch, refine])
+    def nanoseconds(formula):
+        encoding, source = best_of(3, lambda: open_table(formula, frame))
+        source.threads, width = resolve_threads(None), source.design.width
+        first = start_first_pass(CountSketch(), 22_000, width, Key(0), False)
+        sketch, _ = best_of(3, lambda: source.run(lambda: first))
+        refinement, _ = best_of(3, lambda: gradients(source, np.ones((1, width - 1))))
+        return np.array([encoding, sketch, refinement]) / rows * 1e9
 
     for formula in "y ~ x + z", "y ~ x + C(g)":
-        slopes = (seconds(formula, many) - seconds(formula, few)) / (many - few) * 1e9
-        print(
-            "{}: ns a row: encoding {:.1f}, sketch {:.1f}, refinement {:.1f}".format(
-                formula, *slopes
-            )
-        )
+        report = "{}: ns a row: encoding {:.1f}, sketch {:.1f}, refinement {:.1f}"
+        print(report.format(formula, *nanoseconds(formula)))
 
 
 def main():

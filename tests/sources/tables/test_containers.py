@@ -15,7 +15,7 @@ import pyarrow.feather
 import pyarrow.parquet as pq
 import pytest
 
-from fastsketch._sources.tables import flow, levels, open_table, sources
+from fastsketch._sources.tables import columnar, flow, levels, open_table, sources
 from fastsketch._sources.tables.batch import to_batch
 from fastsketch._sources.tables.learning import is_learning, learn, settle, summarise_statistics
 from fastsketch._sources.tables.model import parse_model
@@ -291,6 +291,15 @@ def test_blocks_are_joined_and_split(monkeypatch):
     source = open_table(formula, [*pieces(FRAME[:30], 2), FRAME[30:]], weights="z")
     assert [block.rows for block in source.run(Collect).blocks] == [20, 10, 40, 40, 10]
     assert_same(read(source), matrix(formula, FRAME))
+
+
+@pytest.mark.parametrize(("most", "sizes"), [(2**20, [25, 25, 25, 25, 20]), (100, [20] * 6)])
+def test_row_groups_are_read_whole_unless_they_are_large(most, sizes, tmp_path, monkeypatch):
+    monkeypatch.setattr(flow, "BATCH_ROWS", 20)
+    monkeypatch.setattr(columnar, "_ROW_GROUP_BYTES", most)
+    source = open_table("y ~ x", write(FRAME, tmp_path / "a.parquet"))
+    assert [block.rows for block in source.blocks()] == sizes
+    assert_same(read(source), matrix("y ~ x", FRAME))
 
 
 def test_a_stream_may_reuse_its_buffer():

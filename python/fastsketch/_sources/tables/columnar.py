@@ -13,7 +13,8 @@ from .batch import Batch, declares_categories, find_column, to_batch
 from .flow import batch_rows
 
 # Without a buffer, each column of a row group is read whole, however large the group.
-_BUFFER_BYTES = 2**20
+_BUFFER_BYTES = 2**16
+_ROW_GROUP_BYTES = 100 * 2**20
 
 
 @contextmanager
@@ -59,12 +60,21 @@ class ParquetFile:
                 self.path, read_dictionary=text, buffer_size=_BUFFER_BYTES, pre_buffer=False
             ) as file,
         ):
-            for piece in file.iter_batches(batch_rows(len(wanted)), columns=wanted):
-                table = pa.Table.from_batches([piece])
+            for table in _pieces(file, wanted):
                 batch = to_batch(table, wanted, first=first, container=self.path)
                 columns = {n: replace(c, declared=declared[n]) for n, c in batch.columns.items()}
                 yield replace(batch, columns=columns)
                 first += batch.rows
+
+
+def _pieces(file: Any, columns: list[str]) -> Iterator[Any]:
+    """Whole row groups where they have a fair size, since Arrow decodes those fastest."""
+    size = batch_rows(len(columns))
+    groups = range(file.num_row_groups)
+    largest = max((file.metadata.row_group(group).num_rows for group in groups), default=0)
+    if size // 2 <= largest <= _ROW_GROUP_BYTES // (8 * max(len(columns), 1)):
+        return (file.read_row_group(group, columns) for group in groups)
+    return (pa.Table.from_batches([piece]) for piece in file.iter_batches(size, columns=columns))
 
 
 @dataclass(frozen=True)

@@ -139,8 +139,10 @@ class _Gaps:
                 absent = values.codes < 0
         else:
             for column in values.columns.values():
-                if np.isfinite(column).all():
-                    continue
+                # A finite sum is the cheapest proof that every value is finite.
+                with np.errstate(all="ignore"):
+                    if np.isfinite(np.einsum("i->", column)):
+                        continue
                 if (infinite := np.isinf(column)).any():
                     self.infinite[name] = infinite | self.infinite.get(name, False)
                 absent = np.isnan(column) if absent is None else absent | np.isnan(column)
