@@ -137,6 +137,8 @@ def ols(
         groups=groups,
         csv=csv,
         namespace={**caller.f_globals, **caller.f_locals},
+        threads=threads,
+        progress=progress,
     )
     return fit_source(source, k, method, estimator, tolerance, cov_type, rng, threads, progress)
 

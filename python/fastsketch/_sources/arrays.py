@@ -1,7 +1,7 @@
 """The source behind `fit`, `lstsq` and `sketch`: X and y as arrays, sparse matrices or frames."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .._checks import check_flag, suggest
 from .._typing import Floats
 from .block import Block, Constant, Part, last_column
-from .matrices import Matrix, as_matrix, is_instance
+from .matrices import Matrix, as_matrix, is_dask, is_instance
 from .source import Design, LocalSource, Source
 
 INTERCEPT = "const"
@@ -30,13 +30,31 @@ def open_arrays(
     name: str = "X",
 ) -> Source:
     """The source of [X | y]. y may have several columns, or be None. `name` is what X is called."""
+    arguments = {name: X, "y": y, "weights": weights, "groups": groups}
+    if any(map(is_dask, arguments.values())):
+        from .dask.arrays import open_dask_arrays
+
+        return open_dask_arrays(arguments, intercept)
+    return open_local(X, y, intercept, weights, groups, name)
+
+
+def open_local(
+    X: Any,
+    y: Any,
+    intercept: bool,
+    weights: Any,
+    groups: Any,
+    name: str,
+    number_groups: Callable[[Any], NDArray[np.uint64]] | None = None,
+) -> "ArraySource":
+    """For data in this process. `number_groups` gives each distinct label its number."""
     _check_indexes({name: X, "y": y, "weights": weights, "groups": groups})
     return ArraySource(
         as_matrix(X, name),
         None if y is None else as_matrix(y, "y"),
         check_flag("intercept", intercept),
         None if weights is None else as_matrix(weights, "weights"),
-        None if groups is None else _group_codes(groups),
+        None if groups is None else _group_codes(groups, number_groups),
         name,
     )
 
@@ -159,7 +177,9 @@ def _checked_weights(weights: Matrix, start: int, stop: int) -> Floats:
     return values
 
 
-def _group_codes(groups: Any) -> NDArray[np.uint64]:
+def _group_codes(
+    groups: Any, number: Callable[[Any], NDArray[np.uint64]] | None
+) -> NDArray[np.uint64]:
     import pandas as pd
 
     if isinstance(groups, list | tuple):
@@ -174,10 +194,11 @@ def _group_codes(groups: Any) -> NDArray[np.uint64]:
         if groups.ndim != 1:
             raise ValueError(f"groups must have one label per row, not the shape {groups.shape}")
         groups = groups.astype(groups.dtype.newbyteorder("="), copy=False)
-    codes = np.asarray(pd.factorize(groups)[0], dtype=np.int64)
+    found, labels = pd.factorize(groups)
+    codes = np.asarray(found, dtype=np.int64)
     if codes.size and codes.min() < 0:
         raise ValueError(f"groups has no label at row {codes.argmin()}; drop or label that row")
-    return codes.view(np.uint64)
+    return number(labels)[codes] if number and codes.size else codes.view(np.uint64)
 
 
 def _index_of(value: Any) -> Any:

@@ -41,6 +41,10 @@ def is_instance(value: object, module: str, *classes: str) -> bool:
     return loaded is not None and isinstance(value, tuple(getattr(loaded, c) for c in classes))
 
 
+def is_dask(value: object) -> bool:
+    return type(value).__module__.partition(".")[0] in ("dask", "dask_expr")
+
+
 def as_matrix(value: Any, name: str) -> Matrix:
     """View one- or two-dimensional data as a matrix. `name` is the argument's, for messages."""
     if is_instance(value, "scipy.sparse", "spmatrix", "sparray"):

@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from ..._threads import resolve_threads
+from ..matrices import is_dask
 from ..source import Source
 from .batch import Column, to_batch
 from .containers import open_reader
@@ -43,6 +44,12 @@ def open_table(
     `csv` holds options for text files, and `namespace` the caller's variables. `threads` and
     `progress` apply to the work done here: encoding a table, and scanning files for levels.
     """
+    if is_dask(data) and not csv:
+        from ..dask.frames import DaskFrameSource, frame_columns
+
+        options: dict[str, Any] = {"missing": missing, "weights": weights, "groups": groups}
+        model = parse_model(formula, frame_columns(data), namespace=namespace, **options)
+        return DaskFrameSource(model, data, progress)
     hints = words_of(formula) + [name for name in (weights, groups) if isinstance(name, str)]
     reader = open_reader(data, hints, csv)
     namespace = namespace or {}

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from ..matrices import is_dask
 from .batch import as_table, is_polars
 from .files import FileReader
 from .reader import DatasetReader, Reader, StreamReader, TableReader
@@ -42,6 +43,11 @@ def open_reader(
         return DatasetReader(data)
     if is_polars(data, "LazyFrame"):
         raise TypeError("data is a polars LazyFrame; pass data.collect(), or the files it scans")
+    if is_dask(data):
+        raise TypeError(
+            "this cannot take a Dask collection; to predict where the rows are, use "
+            "data.map_partitions(fit.predict, meta=(None, float))"
+        )
     if isinstance(data, io.IOBase):
         raise TypeError("data is an open file; pass its path, or read it into a table")
     if not isinstance(data, list | tuple | bytes | np.ndarray | pd.Series):

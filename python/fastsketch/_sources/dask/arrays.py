@@ -1,0 +1,116 @@
+"""X, y, weights and groups, of which at least one is a Dask array or numeric Dask frame."""
+
+import functools
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import ArraySource, open_local
+from ..block import Block
+from ..matrices import is_dask, is_instance
+from ..source import Source
+from .alignment import align, rows_of
+from .pieces import is_array, is_frame, is_persisted
+from .source import DaskSource, Read, Tally
+
+
+def open_dask_arrays(arguments: Mapping[str, Any], intercept: bool) -> Source:
+    """`arguments` holds X, y, weights and groups by name, in that order; some may be None."""
+    name = next(iter(arguments))
+    if not is_dask(arguments[name]):
+        # With X in this process, the other columns are small beside it.
+        computed = (v.compute() if is_dask(v) else v for v in arguments.values())
+        X, y, weights, groups = computed
+        return open_local(X, y, intercept, weights, groups, name)
+
+    given = {key: _checked(v, key) for key, v in arguments.items() if v is not None}
+    empty = {argument: _without_rows(value) for argument, value in given.items()}
+    template = open_local(empty[name], empty.get("y"), intercept, empty.get("weights"), None, name)
+    read = functools.partial(_read, tuple(given), intercept, tuple(template.design.names))
+    return _DaskArraySource(template, given, read)
+
+
+class _DaskArraySource(DaskSource):
+    def __init__(self, template: ArraySource, given: Mapping[str, Any], read: Read) -> None:
+        partitions, lengths = align(given)
+        persisted = is_persisted(next(iter(given.values())))
+        super().__init__(template.design, partitions, read, lengths, persisted=persisted)
+        self._template = template
+
+    def describe_column(self, column: int) -> str:
+        return self._template.describe_column(column)
+
+
+def _checked(value: Any, name: str) -> Any:
+    if is_array(value):
+        if value.ndim not in (1, 2):
+            raise ValueError(f"{name} must have one or two dimensions, not {value.ndim}")
+        if value.ndim == 2 and math.isnan(value.shape[1]):
+            raise ValueError(f"the width of {name} is unknown; call {name}.compute_chunk_sizes()")
+    elif is_dask(value) and not is_frame(value):
+        raise TypeError(f"{name} must be a Dask array or frame, not a {type(value).__name__}")
+    elif not (is_dask(value) or is_instance(value, "pandas", "Series", "DataFrame")):
+        listed = name == "groups" and isinstance(value, list | tuple)
+        value = np.fromiter(value, object) if listed else np.asanyarray(value)
+        if value.ndim == 0:
+            raise TypeError(f"{name} must be an array or a frame, with a row for each of the data")
+    return value
+
+
+def _without_rows(value: Any) -> Any:
+    if is_array(value):
+        return np.empty((0, *value.shape[1:]), value.dtype)
+    if is_frame(value):
+        from dask.dataframe.utils import make_meta
+
+        return make_meta(value)
+    return rows_of(value, 0, 0)
+
+
+def _read(
+    arguments: tuple[str, ...], intercept: bool, names: tuple[Any, ...], number: int, *pieces: Any
+) -> tuple[Iterable[Block], Tally]:
+    given = dict(zip(arguments, pieces, strict=True))
+    with _in_partition(number):
+        source = open_local(
+            pieces[0],
+            given.get("y"),
+            intercept,
+            given.get("weights"),
+            given.get("groups"),
+            arguments[0],
+            number_groups=_number_groups,
+        )
+        if source.rows and source.design.names != names:
+            raise ValueError(f"the columns of {arguments[0]} are not those that Dask declares")
+
+    def blocks() -> Iterator[Block]:
+        with _in_partition(number):
+            yield from source.blocks()
+
+    return blocks(), Tally([source.rows or 0])
+
+
+@contextmanager
+def _in_partition(number: int) -> Iterator[None]:
+    """Say where an error's row numbers count from."""
+    try:
+        yield
+    except (ValueError, TypeError) as error:
+        kind = ValueError if isinstance(error, ValueError) else TypeError
+        raise kind(f"in partition {number}: {error}") from error
+
+
+def _number_groups(uniques: Any) -> NDArray[np.uint64]:
+    """Numbers on which all partitions agree without meeting."""
+    import pandas as pd
+
+    from ..tables.batch import Column
+    from ..tables.factors import labels_of
+    from ..tables.groups import number_groups
+
+    return number_groups(labels_of("groups", Column(pd.Series(uniques))))

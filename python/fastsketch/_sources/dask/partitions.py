@@ -1,0 +1,92 @@
+"""Mapping over the partitions of Dask collections, on whichever scheduler the user has set."""
+
+import copy
+import functools
+import pickle
+import sys
+from collections.abc import Callable, Sequence
+from contextlib import redirect_stdout, suppress
+from typing import Any, TypeVar
+
+import cloudpickle  # type: ignore[import-untyped]
+import dask
+from dask.delayed import Delayed
+
+from ..matrices import is_instance
+from .pieces import Pieces, make_tasks
+
+T = TypeVar("T")
+
+# A merge holds this many results at once.
+_FAN_IN = 8
+_QUIET_SECONDS = 1.0
+
+
+class Partitions:
+    """Collections with `count` partitions each, of which the i-th ones hold the same rows."""
+
+    def __init__(self, collections: Sequence[Pieces]) -> None:
+        self._collections = collections
+        self._graph = {key: task for c in collections for key, task in c.graph.items()}
+        self._keys = list(zip(*(c.keys for c in collections), strict=True))
+        self.count = len(self._keys)
+
+    def fold(
+        self,
+        step: Callable[..., T],
+        merge: Callable[[T, T], T],
+        *,
+        extras: Sequence[Any] | None = None,
+        title: str = "scanning",
+        progress: bool | None = False,
+    ) -> T:
+        """Merge, in order, `step(extra, *pieces)` of each partition. `merge` may change its first.
+
+        By default a partition's extra is its number. Given fewer extras than there are
+        partitions, only the first partitions are read.
+        """
+        # As bytes, the step is cheap for the scheduler, and its arrays come back aligned.
+        packed = cloudpickle.dumps(step)
+        extras = range(self.count) if extras is None else extras
+        steps = (functools.partial(_apply, packed, extra) for extra in extras)
+        level = make_tasks("map", zip(steps, self._keys, strict=False))
+        graph = {**self._graph, **level}
+        while len(keys := list(level)) > 1:
+            groups = (keys[start : start + _FAN_IN] for start in range(0, len(keys), _FAN_IN))
+            level = make_tasks("merge", ((functools.partial(_merge_all, merge), g) for g in groups))
+            graph.update(level)
+        result: T = _compute(Delayed(keys[0], graph), title, progress)
+        # What came over the network may be read-only.
+        return copy.deepcopy(result)
+
+
+def _apply(packed: bytes, extra: Any, *pieces: Any) -> Any:
+    return pickle.loads(packed)(extra, *pieces)
+
+
+def _merge_all(merge: Callable[[T, T], T], first: T, *others: T) -> T:
+    # The scheduler may run a task again, so its inputs must stay as they are.
+    return functools.reduce(merge, others, copy.deepcopy(first))
+
+
+def _compute(result: Any, title: str, progress: bool | None) -> Any:
+    if progress is False or (progress is None and not (sys.stderr and sys.stderr.isatty())):
+        return result.compute()
+    delay = 0.0 if progress else _QUIET_SECONDS
+    client = getattr(dask.base.get_scheduler(collections=[result]), "__self__", None)
+    if not is_instance(client, "distributed", "Client"):
+        from tqdm.dask import TqdmCallback
+        from tqdm.std import tqdm
+
+        with TqdmCallback(tqdm_class=tqdm, desc=title, unit=" tasks", leave=False, delay=delay):
+            return result.compute()
+
+    from distributed.diagnostics.progressbar import TextProgressBar
+
+    future = client.compute(result)  # type: ignore[union-attr]
+    with suppress(TimeoutError):
+        return future.result(timeout=delay or 1e-3)
+    # The bar knows only standard output, which belongs to the user's results.
+    with redirect_stdout(sys.stderr):
+        TextProgressBar([future])
+    return future.result()

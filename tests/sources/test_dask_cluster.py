@@ -1,0 +1,125 @@
+"""A real cluster of two worker processes on this machine."""
+
+import logging
+import os
+import signal
+
+import dask.array as da
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+from numpy.testing import assert_allclose
+
+import fastsketch as fs
+
+CHUNKS, ROWS, P = 12, 20_000, 10
+
+
+@pytest.fixture(scope="module")
+def client(tmp_path_factory):
+    cluster = LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        processes=True,
+        host="127.0.0.1",
+        dashboard_address=None,
+        worker_dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        local_directory=str(tmp_path_factory.mktemp("dask")),
+        silence_logs=logging.CRITICAL,
+    )
+    with cluster, Client(cluster) as client:
+        yield client
+
+
+@pytest.fixture(scope="module")
+def data():
+    rng = da.random.default_rng(0)
+    X = rng.normal(size=(CHUNKS * ROWS, P), chunks=(ROWS, P))
+    y = X @ np.arange(P) + rng.normal(size=CHUNKS * ROWS, chunks=ROWS)
+    return X, y, X.compute(scheduler="synchronous"), y.compute(scheduler="synchronous")
+
+
+def bytes_sent(client):
+    def total(dask_worker):
+        return dask_worker.transfer_outgoing_bytes_total
+
+    return sum(client.run(total).values())
+
+
+def test_the_fit_agrees_with_the_local_one_and_the_rows_stay_put(client, data):
+    X, y, local_X, local_y = data
+    X, y = client.persist([X, y])
+    y.sum().compute()
+    before = bytes_sent(client)
+    fit = fs.fit(X, y, estimator="refined", k=300, rng=0)
+    assert 0 < bytes_sent(client) - before < local_X.nbytes / CHUNKS
+
+    exact = np.linalg.lstsq(local_X, local_y, rcond=None)[0]
+    assert np.all(np.abs(fit.params - exact) < 0.1 * fit.bse)
+    local = fs.fit(local_X, local_y, estimator="refined", k=300, rng=0)
+    assert_allclose(fit.params, local.params, atol=1e-10)
+    assert_allclose(fs.lstsq(X, y, rng=0).x, exact, atol=1e-11)
+
+
+def test_a_formula_on_parquet_files(client, tmp_path, capsys):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(size=(8000, 2)), columns=["x", "y"])
+    table["g"], table["firm"] = rng.choice(list("abc"), 8000), rng.integers(90, size=8000)
+    for number in range(4):
+        table[2000 * number : 2000 * (number + 1)].to_parquet(tmp_path / f"{number}.parquet")
+
+    def squash(x):
+        return np.tanh(x)
+
+    formula = "y ~ scale(x) + squash(x) + C(g, Sum)"
+    options = {"cov_type": "cluster", "groups": "firm", "estimator": "refined", "k": 500, "rng": 1}
+    fit = fs.ols(formula, dd.read_parquet(tmp_path), progress=True, **options)
+    pd.testing.assert_frame_equal(fit.to_frame(), fs.ols(formula, table, **options).to_frame())
+    out, err = capsys.readouterr()
+    assert (out, "Completed" in err) == ("", True)
+
+
+def test_a_persisted_frame(client):
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(900, 3)), columns=list("aby"))
+    frame, local = dd.from_pandas(table, npartitions=3).persist(), fs.ols("y ~ a + b - 1", table)
+    assert_allclose(fs.ols("y ~ a + b - 1", frame).params, local.params)
+    assert_allclose(fs.fit(frame[["a", "b"]], frame.y).params, local.params)
+    assert_allclose(fs.fit(frame[["a", "b"]], dd.from_pandas(table.y, 2).persist()).bse, local.bse)
+
+
+def test_an_error_on_a_worker_reaches_the_user(client):
+    with pytest.raises(ValueError, match=r"in partition 1: weights must .* row 2 has -1"):
+        fs.fit(da.arange(10, chunks=5), np.ones(10), weights=np.r_[np.ones(7), -1, 1, 1])
+
+
+def test_killing_a_worker_changes_nothing(client, data, tmp_path):
+    # Late in the sketching pass, when the worker holds sketches that nobody else has.
+    X, y, fatal_read = *data[:2], CHUNKS - 3
+    options = {"estimator": "refined", "cov_type": "HC1", "k": 1000, "rng": 0}
+    client.wait_for_workers(2, timeout=60)
+    undisturbed = fs.fit(X, y, **options)
+    workers = set(client.run(os.getpid).values())
+
+    def read(chunk):
+        # Each read claims the next number, and one of them ends its own worker.
+        for number in range(10_000):
+            try:
+                with open(tmp_path / str(number), "x") as claim:
+                    claim.write(str(os.getpid()))
+                break
+            except FileExistsError:
+                continue
+        if number == fatal_read and os.getpid() in workers:
+            os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
+        return chunk
+
+    fit = fs.fit(X.map_blocks(read, meta=np.empty((0, 0))), y, **options)
+    client.wait_for_workers(2, timeout=60)
+    assert workers - set(client.run(os.getpid).values()) == {
+        int((tmp_path / str(fatal_read)).read_text())
+    }
+    assert np.array_equal(fit.params, undisturbed.params)
+    assert np.array_equal(fit.bse, undisturbed.bse)
