@@ -7,6 +7,7 @@ from ._api import fit, ols
 from ._config import __version__, show_config
 from ._lstsq import LstsqResult, lstsq
 from ._results.fit import Fit
+from ._stored.sketch import RegressionSketch
 from ._transform import fwht
 from ._warnings import SketchWarning
 from .sketches._api import sketch
@@ -14,6 +15,7 @@ from .sketches._api import sketch
 __all__ = [
     "Fit",
     "LstsqResult",
+    "RegressionSketch",
     "SketchWarning",
     "__version__",
     "fit",

@@ -1,0 +1,1 @@
+"""Sketches that outlive their data: `RegressionSketch` and its file."""
