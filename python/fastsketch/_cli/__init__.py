@@ -1,26 +1,47 @@
 """The command line. Each subcommand is a module whose `register` adds its parser."""
 
 import argparse
+import io
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
+from typing import NoReturn
 
 from .._config import __version__
-from . import demo, plan
+from .._results.summary import _printable
+from . import demo, fit, merge, plan, sketch
 
-_COMMANDS = (plan, demo)
+_COMMANDS = (fit, sketch, merge, plan, demo)
+# How the library's messages name an option.
+_KEYWORD = re.compile(
+    r"\b(estimator|method|cov_type|missing|decimal|thousands|intercept)=('[\w.,]+'|True)"
+    r"|the csv option (\w+)\b(?!=)|the csv option "
+)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        _report("error", f"{message}; see '{self.prog} --help'")
+        self.exit(2)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="fastsketch", description="Least squares on very tall data through random sketches."
     )
     parser.add_argument("--version", action="version", version=f"fastsketch {__version__}")
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
     for command in _COMMANDS:
         command.register(subparsers)
+    if not (sys.argv[1:] if argv is None else argv):
+        parser.print_help(sys.stderr)
+        return 2
     args = parser.parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the console cannot show must not cost the user the result.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _report("warning", message)
@@ -32,11 +53,22 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 141
     except KeyboardInterrupt:
         return 130
-    except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
+    except OSError as error:
+        _report("error", f"{error.filename}: {error.strerror}" if error.filename else error)
+        return 1
+    except (ValueError, TypeError, ImportError, MemoryError) as error:
         _report("error", str(error) or type(error).__name__)
         return 1
     return 0
 
 
 def _report(kind: str, message: object) -> None:
-    print(f"fastsketch: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+    line = _KEYWORD.sub(_as_flag, " ".join(str(message).split()))
+    print(f"fastsketch: {kind}: {_printable(line)}", file=sys.stderr)
+
+
+def _as_flag(match: re.Match[str]) -> str:
+    name, value = match[1] or match[3], match[2]
+    if name is None:
+        return ""
+    return f"--{name.replace('_', '-')}" + ("" if value in (None, "True") else f" {value}")
