@@ -181,6 +181,25 @@ def test_the_callers_variables():
         open_table("y ~ v", pieces(FRAME, 30), namespace=namespace)
 
 
+def test_code_pairs_rows_with_the_callers_frame_by_label():
+    df = FRAME.sample(frac=1, random_state=0)
+    formula = "y ~ I(x * df.z) + I(h - np.median(x * df.z)) + log(df.z)"
+    assert_same(matrix(formula, df, namespace={"df": df}), reference(formula, df, df=df))
+    with pytest.raises(ValueError, match="another order"):
+        open_table("y ~ I(x * df.z)", df, namespace={"df": FRAME})
+
+
+def test_a_reduction_of_code_that_mixes_rows_sees_the_whole_data():
+    formula = "y ~ I(x / z.cumsum().max()) + I(z - demean(x).std())"
+    actual = matrix(formula, pieces(FRAME, 30), namespace=NAMESPACE)
+    assert_same(actual, reference(formula, FRAME, **NAMESPACE))
+
+
+def test_a_column_named_shift_is_not_a_lag():
+    frame, formula = FRAME.assign(shift=FRAME.g), "y ~ np.where(shift == 'east', x, 0)"
+    assert_same(matrix(formula, pieces(frame, 30)), reference(formula, frame))
+
+
 def test_awkward_column_names():
     frame = FRAME.rename(columns={"x": "a b", "z": "scale", "g": "C", "h": "class"})
     actual = matrix(

@@ -72,7 +72,8 @@ def open_table(
     if table is not None:
         batch = to_batch(table, [name for name in model.columns if name not in vectors])
         extra = {n: _as_column(n, v, table) for n, v in vectors.items() if n in model.columns}
-        batch = replace(batch, columns={**batch.columns, **extra})
+        index = table.index if isinstance(table, pd.DataFrame) else None
+        batch = replace(batch, columns={**batch.columns, **extra}, index=index)
         return TableSource(model, batch, resolve_threads(threads))
     if reader.rereadable:
         return RereadableSource(model, reader, csv, progress)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ..._checks import suggest
 
@@ -44,11 +45,15 @@ class RowNumbers:
 
 @dataclass(frozen=True)
 class Batch:
-    """Columns of equal length. `locate` tells the user where to find a row."""
+    """Columns of equal length. `locate` tells the user where to find a row.
+
+    `index` is that of a whole pandas frame, by which code may pair its rows with other Series.
+    """
 
     columns: Mapping[str, Column]
     rows: int
     locate: Callable[[int], str]
+    index: Any = None
 
     @property
     def nbytes(self) -> int:
@@ -131,9 +136,11 @@ def _column(table: Any, position: int, copy: bool) -> Column:
 def _plain_layout(values: Any) -> Any:
     """Leave the layouts that few Arrow functions accept."""
     if pa.types.is_run_end_encoded(values.type):
-        import pyarrow.compute as pc
-
         return pc.run_end_decode(values)
     if pa.types.is_string_view(values.type):
-        return values.cast(pa.large_string())
+        try:
+            return values.cast(pa.large_string())
+        except pa.ArrowNotImplementedError:
+            # Older Arrow lacks the cast.
+            return pa.chunked_array([values.to_pylist()], pa.large_string())
     return values

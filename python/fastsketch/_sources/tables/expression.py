@@ -64,6 +64,8 @@ class Expression:
         Whether the code is seen to treat each row alone. If not, it may still do so.
     shifts
         Whether the code takes values from neighbouring rows on purpose.
+    sees_missing
+        Whether the code deals with missing values itself.
     """
 
     name: str
@@ -75,6 +77,7 @@ class Expression:
     compared: tuple[str, ...] = ()
     elementwise: bool = True
     shifts: bool = False
+    sees_missing: bool = False
 
     @property
     def column(self) -> str | None:
@@ -127,11 +130,13 @@ def rewrite(
     name: str, tree: ast.expr, columns: Sequence[str], namespace: Mapping[str, Any]
 ) -> Expression:
     """Resolve the names in `tree`: columns first, then the caller's, then formulaic's."""
-    called = _attributes(tree) | names_in(tree)
+    callees = (node.func for node in ast.walk(tree) if isinstance(node, ast.Call))
+    called = _attributes(tree) | {callee.id for callee in callees if isinstance(callee, ast.Name)}
+    sees_missing = bool(called & _MISSING_AWARE)
     rewriter = _Rewriter(tree, columns, namespace)
     tree = rewriter.visit(copy.deepcopy(tree))
     compared: set[str] = set()
-    if not called & _MISSING_AWARE:
+    if not sees_missing:
         for node in ast.walk(tree):
             if isinstance(node, ast.Compare):
                 compared |= names_in(node) & rewriter.used.keys()
@@ -147,6 +152,7 @@ def rewrite(
         compared=tuple(sorted(compared)),
         elementwise=rewriter.is_elementwise(tree),
         shifts=bool(called & _SHIFTS),
+        sees_missing=sees_missing,
     )
 
 
@@ -207,8 +213,9 @@ class _Rewriter(ast.NodeTransformer):
         if not self._is_reduction(node):
             return node
         method = data = ""
-        if isinstance(node.func, ast.Attribute) and not (node.args or node.keywords):
-            method, data = f".{node.func.attr}", ast.unparse(node.func.value)
+        match node:
+            case ast.Call(ast.Attribute(value, name), [], []) if self.is_elementwise(value):
+                method, data = f".{name}", ast.unparse(value)
         self.statistics.append(Statistic(key, ast.unparse(node), False, method, data, ""))
         return ast.Name(key, ast.Load())
 

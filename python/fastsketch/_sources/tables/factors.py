@@ -38,25 +38,32 @@ def evaluate_factor(factor: Factor, batch: Batch) -> tuple[Values, dict[str, Any
         result, inputs = run_on(expression, expression.code, batch, floats=not factor.categorical)
     except ValueError:
         # A column with no values has no type either, and code that expects one fails.
-        blank = (
-            to_series(batch.columns[name], floats=True) for name in expression.columns.values()
-        )
-        if any(series.isna().all() for series in blank):
+        columns = inputs_of(expression, expression.code, batch).values()
+        if not expression.sees_missing and any(series.isna().all() for series in columns):
             return Numbers({expression.name: np.full(batch.rows, np.nan)}), {}
         raise
     return _result_values(factor, result, inputs, batch), inputs
+
+
+def inputs_of(
+    expression: Expression, code: str, batch: Batch, *, floats: bool = True
+) -> dict[str, Any]:
+    """The Series for each placeholder in the code."""
+    inputs = {}
+    for key in sorted(names_in(code) & expression.columns.keys()):
+        inputs[key] = to_series(batch.columns[expression.columns[key]], floats=floats)
+        if batch.index is not None:
+            inputs[key].index = batch.index
+    return inputs
 
 
 def run_on(
     expression: Expression, code: str, batch: Batch, *, floats: bool = True
 ) -> tuple[Any, dict[str, Any]]:
     """Evaluate code on a batch. Numbers are tried as `floats` says, and then the other way."""
-    used = names_in(code) & expression.columns.keys()
     failures = []
     for attempt in floats, not floats:
-        inputs = {
-            key: to_series(batch.columns[expression.columns[key]], floats=attempt) for key in used
-        }
+        inputs = inputs_of(expression, code, batch, floats=attempt)
         try:
             return expression.run(code, inputs), inputs
         except MemoryError:
@@ -125,7 +132,7 @@ def _result_values(factor: Factor, result: Any, inputs: Mapping[str, Any], batch
         columns = {}
         for field, column in result.items():
             if not str(field).startswith("__"):
-                series = _as_series(name, column, batch.rows)
+                series = _as_series(name, column, batch)
                 if kind_of(series) != "number":
                     raise TypeError(f"{name} has several columns, so all must hold numbers")
                 columns[form.format(name=name, field=field)] = to_floats(series)
@@ -133,7 +140,7 @@ def _result_values(factor: Factor, result: Any, inputs: Mapping[str, Any], batch
         if metadata is not None and metadata.spans_intercept:
             values = Numbers(columns, form.format(name=name, field=metadata.drop_field))
     else:
-        values = _column_values(factor, Column(_as_series(name, result, batch.rows)), batch)
+        values = _column_values(factor, Column(_as_series(name, result, batch)), batch)
 
     for key in factor.expression.compared:
         unknown = inputs[key].isna().to_numpy()
@@ -151,8 +158,8 @@ def _unwrap(value: Any) -> Any:
     return value.__wrapped__ if isinstance(value, FactorValues) else value
 
 
-def _as_series(name: str, value: Any, rows: int) -> Any:
-    value = _unwrap(value)
+def _as_series(name: str, value: Any, batch: Batch) -> Any:
+    value, rows = _unwrap(value), batch.rows
     if np.ndim(value) != 1 or len(value) != rows:
         raise ValueError(
             f"{name} must give one value for each of {rows:,} rows, "
@@ -160,7 +167,7 @@ def _as_series(name: str, value: Any, rows: int) -> Any:
         )
     if not isinstance(value, pd.Series):
         return pd.Series(value, copy=False)
-    if not value.index.equals(pd.RangeIndex(rows)):
+    if not value.index.equals(pd.RangeIndex(rows) if batch.index is None else batch.index):
         raise ValueError(
             f"{name} gives rows in another order or with other labels; make it a column of the data"
         )
@@ -181,7 +188,7 @@ def treats_rows_alone(
     for key in numeric:
         # Trimming and ranking show at the extremes.
         if inputs[key].notna().any():
-            picks += [inputs[key].idxmax(), inputs[key].idxmin()]
+            picks += [inputs[key].argmax(), inputs[key].argmin()]
 
     def agrees(rows: list[int], strangers: bool) -> bool:
         few = {key: series.iloc[rows * (1 + strangers)] for key, series in inputs.items()}
@@ -191,7 +198,7 @@ def treats_rows_alone(
         size = len(rows) * (1 + strangers)
         try:
             result = expression.run(expression.code, few)
-            again = _result_values(factor, result, few, replace(batch, rows=size))
+            again = _result_values(factor, result, few, replace(batch, rows=size, index=None))
         except Exception:
             # Made-up values may lie outside the code's domain, which proves nothing.
             return strangers

@@ -14,9 +14,9 @@ import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
 from .batch import Batch
-from .columns import kind_of, to_floats, to_series
+from .columns import kind_of, to_floats
 from .expression import Expression, Statistic, names_in
-from .factors import run_on
+from .factors import inputs_of, run_on
 from .model import Model
 from .rows import infinity_error
 from .summaries import Gathered, Moments, recurrence
@@ -126,10 +126,7 @@ def summarise_statistics(model: Model, batch: Batch) -> Statistics:
 
 def _summarise(task: _Task, batch: Batch) -> Moments | Gathered | None:
     expression = task.expression
-    inputs = {
-        key: to_series(batch.columns[expression.columns[key]], floats=True)
-        for key in names_in(task.statistic.call) & expression.columns.keys()
-    }
+    inputs = inputs_of(expression, task.statistic.call, batch)
     if all(series.isna().all() for series in inputs.values()) and task.function:
         return None
     if task.function:
@@ -142,8 +139,11 @@ def _summarise(task: _Task, batch: Batch) -> Moments | Gathered | None:
             if task.inner_knots > 0:
                 return Gathered(expression.name, ({"": pd.Series(values)},), len(values))
             return Moments.of(values, _degree(task) + 1 if task.function == "poly" else 2)
+        if task.function in (".min", ".max") and kind_of(data) in ("date", "duration"):
+            ends = [data.argmin(), data.argmax()] if data.notna().any() else []
+            inputs = {key: series.iloc[ends] for key, series in inputs.items()}
     copies = {key: series.copy() for key, series in inputs.items()}
-    return Gathered(expression.name, (copies,), batch.rows * len(copies))
+    return Gathered(expression.name, (copies,), sum(map(len, copies.values())))
 
 
 def _degree(task: _Task) -> int:

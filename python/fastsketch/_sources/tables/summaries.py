@@ -105,6 +105,8 @@ class Gathered:
         return Gathered(self.name, self.pieces + other.pieces, self.count + other.count)
 
     def joined(self) -> dict[str, Any]:
+        if len(self.pieces) == 1:
+            return dict(self.pieces[0])
         return {
             key: pd.concat([piece[key] for piece in self.pieces], ignore_index=True)
             for key in self.pieces[0]
