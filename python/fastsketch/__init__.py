@@ -6,6 +6,7 @@ from . import sketches
 from ._api import fit, ols
 from ._config import __version__, show_config
 from ._lstsq import LstsqResult, lstsq
+from ._pool import PooledFit, pool
 from ._results.fit import Fit
 from ._stored.sketch import RegressionSketch
 from ._transform import fwht
@@ -15,6 +16,7 @@ from .sketches._api import sketch
 __all__ = [
     "Fit",
     "LstsqResult",
+    "PooledFit",
     "RegressionSketch",
     "SketchWarning",
     "__version__",
@@ -22,12 +24,13 @@ __all__ = [
     "fwht",
     "lstsq",
     "ols",
+    "pool",
     "show_config",
     "sketch",
     "sketches",
 ]
 
-_SUBMODULES = ("distributions", "inference", "planning", "plot", "sklearn")
+_SUBMODULES = ("diagnostics", "distributions", "inference", "planning", "plot", "sklearn")
 
 
 def __getattr__(name: str) -> object:

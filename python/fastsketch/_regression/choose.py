@@ -46,7 +46,8 @@ def check_options(
 ) -> None:
     """The checks that need no data, so that a slip costs no read."""
     chosen = resolve_method(method)
-    check_pairing(chosen, check_choice("estimator", estimator, ["auto", *ESTIMATORS]))
+    check_choice("estimator", estimator, ["auto", *ESTIMATORS])
+    check_pairing(chosen, estimator, by_rule=True)
     check_positive("tolerance", tolerance)
     check_choice("cov_type", cov_type, COV_TYPES)
     if grouped != (cov_type == "cluster"):

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._typing import Floats
 from ..sketches._rules import Sampling
+from ..sketches._sandwich import carriers, concentration
 from .sketched import Sketched
 
 _FEWEST_ROWS_PER_BUCKET = 2
@@ -21,20 +22,14 @@ def residuals(sketched: Sketched) -> Floats:
     return np.asarray(sketched.matrix @ np.r_[0.0, -sketched.regression.params, 1.0])
 
 
-def concentration(values: Floats) -> Floats:
-    """Σv⁴/(Σv²)² along the first axis: one over the number of entries that matter."""
-    largest = np.abs(values).max(axis=0)
-    squares = (values / np.where(largest > 0, largest, 1.0)) ** 2
-    total = np.maximum(squares.sum(axis=0), 1.0)
-    return np.asarray(np.einsum("i...,i...->...", squares, squares) / total**2)
+def fits_exactly(sketched: Sketched) -> bool:
+    fit = sketched.regression
+    return bool(np.sqrt(fit.rss) <= _ROUNDING * (np.abs(fit.params) @ fit.factor.norms))
 
 
 def fewest_carriers(sketched: Sketched) -> float:
     """How many rows of the sketch matter to the coefficient that rests on the fewest."""
-    factor = sketched.regression.factor
-    kept = factor.basis[factor.kept]
-    influences = sketched.matrix[:, 1:-1] @ (factor.basis @ kept.T)
-    return float(1 / concentration(influences).max())
+    return float(carriers(sketched.matrix, sketched.regression.factor).min())
 
 
 def sample_is_uneven(sketched: Sketched) -> bool:
@@ -59,8 +54,7 @@ def find_doubts(sketched: Sketched) -> tuple[str, ...]:
             f"a row of the sketch mixes only {mixed:.2g} rows of the data on average, too few "
             "for the normal law behind the intervals; lower k, or use estimator='exact'",
         )
-    regression = sketched.regression
-    if np.sqrt(regression.rss) <= _ROUNDING * (np.abs(regression.params) @ regression.factor.norms):
+    if fits_exactly(sketched):
         return ()
     # Beyond what normal residuals reach by chance.
     excess = float(concentration(residuals(sketched))) - 3 / k - 25 / k**1.5 - 1000 / k**2
@@ -77,11 +71,11 @@ def find_doubts(sketched: Sketched) -> tuple[str, ...]:
 
 
 def _doubts_of_sample(sketched: Sketched, rule: Sampling) -> tuple[str, ...]:
-    carriers = fewest_carriers(sketched)
+    count = fewest_carriers(sketched)
     # Normal columns have k/3 carriers, and fewer by chance where k is small.
-    if carriers >= min(_FEWEST_CARRIERS, sketched.k / 40) * rule.unsampled(sketched.k):
+    if count >= min(_FEWEST_CARRIERS, sketched.k / 40) * rule.unsampled(sketched.k):
         return ()
     return (
-        f"some coefficient rests on only about {carriers:.0f} of the sampled rows (a rare category "
+        f"some coefficient rests on only about {count:.0f} of the sampled rows (a rare category "
         "or an outlier), so its interval may not cover; raise k, or use method='countsketch'",
     )

@@ -18,7 +18,7 @@ from .estimate import Estimate, Request, residual_dof
 from .sandwich import SketchedSandwich, gather_meat
 from .sketched import Sketched, lost_rank, sketch_source
 
-_NEED_MIXING = ("partial", "partial_uncorrected", "combined", "one_step")
+_NEED_MIXING = ("combined", "one_step")
 
 
 def complete(sketched: Sketched) -> Estimate:
@@ -29,24 +29,22 @@ def complete(sketched: Sketched) -> Estimate:
 
 def partial(sketched: Sketched) -> Estimate:
     """The sketched Gram matrix with the exact Xᵀy, freed of bias."""
-    rss = _rss_from_both(sketched)
-    return _estimate("partial", sketched, *_partial_part(sketched), rss)
+    return _estimate("partial", sketched, *_partial_part(sketched))
 
 
 def partial_uncorrected(sketched: Sketched) -> Estimate:
-    """WXᵀy, which is too large by k/(k − p − 1). Its errors include that bias."""
-    rss = _rss_from_both(sketched)
-    params, covariance = _partial_part(sketched)
-    inflation = 1 / sketched.debias
-    bias = Covariance.of(params[:, None], (inflation - 1) ** 2, sketched.spare)
-    errors = covariance * inflation**2 + bias
-    return _estimate("partial_uncorrected", sketched, params * inflation, errors, rss)
+    """WXᵀy, which is too large by about k/(k − p − 1). Its errors include that bias."""
+    unbiased, errors, rss = _partial_part(sketched)
+    params = sketched.regression.factor.basis @ _raw_partial(sketched)
+    errors += Covariance.of((params - unbiased)[:, None], 1.0)
+    return _estimate("partial_uncorrected", sketched, params, errors, rss)
 
 
 def combined(sketched: Sketched) -> Estimate:
     """The mean of `complete` and `partial`, which are uncorrelated, with the least total error."""
-    rss = _rss_from_both(sketched)
-    (first, one), (second, other) = _complete_part(sketched), _partial_part(sketched)
+    check_pairing(sketched.method, "combined")
+    second, other, rss = _partial_part(sketched)
+    first, one = _complete_part(sketched)
     traces = float(one.variances().sum()), float(other.variances().sum())
     share = traces[1] / sum(traces) if any(traces) else 1.0
     params = share * first + (1 - share) * second
@@ -56,7 +54,9 @@ def combined(sketched: Sketched) -> Estimate:
 def one_step(sketched: Sketched, gradient: Floats, squares: float) -> Estimate:
     """`complete` plus a Newton step, given Xᵀe and eᵀe for its residuals e on all the data."""
     _sketched_rss(sketched)
-    regression, k, rule = sketched.regression, sketched.k, _projection(sketched, "one_step")
+    check_pairing(sketched.method, "one_step")
+    regression, k, rule = sketched.regression, sketched.k, sketched.rule
+    assert isinstance(rule, Projection)
     factor = regression.factor
     rss = squares / (1 + factor.rank * rule.complete_factor(k, factor.rank))
     scale = rss * rule.one_step_factor(k, factor.rank) * sketched.debias
@@ -73,18 +73,14 @@ ONE_PASS: dict[str, Callable[[Sketched], Estimate]] = {
 }
 
 
-def check_pairing(method: Method, estimator: str) -> None:
-    if estimator in _NEED_MIXING and not method._mixes:
+def check_pairing(method: Method, estimator: str, *, by_rule: bool = False) -> None:
+    """A sample serves the partial estimators only if its bias is removed `by_rule`, as here."""
+    needs_mixing = estimator in _NEED_MIXING or (estimator.startswith("partial") and not by_rule)
+    if needs_mixing and not method._mixes:
         raise ValueError(
             f"estimator={estimator!r} has no known variance for method={method.name!r}, which "
             "samples rows and does not mix them; use estimator='complete', or method='countsketch'"
         )
-
-
-def _projection(sketched: Sketched, estimator: str) -> Projection:
-    check_pairing(sketched.method, estimator)
-    assert isinstance(sketched.rule, Projection)
-    return sketched.rule
 
 
 def _complete_part(sketched: Sketched) -> tuple[Floats, Covariance]:
@@ -92,20 +88,23 @@ def _complete_part(sketched: Sketched) -> tuple[Floats, Covariance]:
     return regression.params, sketched.rule.complete_covariance(sketched.matrix, regression)
 
 
-def _whitened_cross(sketched: Sketched) -> Floats:
-    """A vector whose squared length estimates the model sum of squares without bias."""
+def _raw_partial(sketched: Sketched) -> Floats:
+    """WXᵀy, in the coordinates of the factor's basis."""
     if sketched.cross is None:
         raise ValueError("this estimator needs the exact Xᵀy, which was not kept with the sketch")
-    return np.asarray(sketched.cross @ sketched.regression.factor.basis * np.sqrt(sketched.debias))
+    return np.asarray(sketched.cross @ sketched.regression.factor.basis)
 
 
-def _partial_part(sketched: Sketched) -> tuple[Floats, Covariance]:
-    factor, spare, whitened = sketched.regression.factor, sketched.spare, _whitened_cross(sketched)
-    basis = factor.basis * np.sqrt(sketched.debias)
-    params = basis @ whitened
-    shape = Covariance.of(basis, float(whitened @ whitened), spare)
-    shape += Covariance.of(params[:, None], 1.0, spare)
-    return params, shape * _projection(sketched, "partial").partial_factor(sketched.k, factor.rank)
+def _partial_part(sketched: Sketched) -> tuple[Floats, Covariance, float]:
+    """The estimate, its covariance, and an RSS that draws on the exact Xᵀy too."""
+    rss, raw, factor = _sketched_rss(sketched), _raw_partial(sketched), sketched.regression.factor
+    unbiased, covariance = sketched.rule.partial(sketched.matrix, factor, raw)
+    if rss > 0:
+        # yᵀy − MSS is a second estimate. The errors of the two are in the ratio of MSS to RSS.
+        mss = max(float(unbiased @ raw), 0.0)
+        remainder = sketched.moments.total_squares(centred=False) - mss
+        rss += float(rss / np.hypot(rss, mss)) ** 2 * (max(remainder, rss / 4) - rss)
+    return factor.basis @ unbiased, covariance, rss
 
 
 def _sketched_rss(sketched: Sketched) -> float:
@@ -118,17 +117,6 @@ def _sketched_rss(sketched: Sketched) -> float:
         )
     residual_dof(sketched.moments.nobs, rank)
     return sketched.regression.rss * sketched.rule.rss_factor(sketched.k, rank)
-
-
-def _rss_from_both(sketched: Sketched) -> float:
-    """The sketch's estimate and yᵀy − MSS, whose errors are in the ratio of RSS to MSS."""
-    rss, whitened = _sketched_rss(sketched), _whitened_cross(sketched)
-    mss = float(whitened @ whitened)
-    if rss == 0:
-        return 0.0
-    share = float(rss / np.hypot(rss, mss)) ** 2
-    remainder = max(sketched.moments.total_squares(centred=False) - mss, 0.0)
-    return share * remainder + (1 - share) * rss
 
 
 def _estimate(

@@ -14,11 +14,19 @@ from ._rules import (
     size_for_thin_tails,
     size_for_uniform_sampling,
 )
+from ._theory import (
+    mean_squared_error,
+    relative_efficiency,
+    unconditional_covariance,
+    worst_case_error,
+)
 from ._width import size_for_width
 
 __all__ = [
     "convergence_probability",
     "embedding_probability",
+    "mean_squared_error",
+    "relative_efficiency",
     "size_for_convergence",
     "size_for_countsketch",
     "size_for_embedding",
@@ -28,4 +36,6 @@ __all__ = [
     "size_for_thin_tails",
     "size_for_uniform_sampling",
     "size_for_width",
+    "unconditional_covariance",
+    "worst_case_error",
 ]

@@ -1,12 +1,17 @@
-"""The sketching methods. Pass one as `method=` where its name alone does not say enough."""
+"""The sketching methods, and products through them.
+
+Pass a method as `method=` where its name alone does not say enough.
+"""
 
 from ._base import Method
 from ._hashing import CountSketch, SparseSign
 from ._iid import Gaussian, Rademacher, SparseProjection
 from ._orthogonal import Cosine, Haar, Hadamard
+from ._product import ApproximateProduct, approximate_product
 from ._sampling import Bernoulli, Leverage, RowNorm, Uniform
 
 __all__ = [
+    "ApproximateProduct",
     "Bernoulli",
     "Cosine",
     "CountSketch",
@@ -20,4 +25,5 @@ __all__ = [
     "SparseProjection",
     "SparseSign",
     "Uniform",
+    "approximate_product",
 ]

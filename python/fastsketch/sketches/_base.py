@@ -87,7 +87,7 @@ class Method(ABC):
     """A law for the random matrix S, with E[SᵀS] = I. Not for subclassing outside fastsketch."""
 
     name: ClassVar[str]
-    # False where S picks rows: only the complete estimator has a variance rule then.
+    # False where S picks rows: "combined" and "one_step" have no variance rule then.
     _mixes: ClassVar[bool] = True
 
     @property

@@ -6,20 +6,24 @@ k independent draws in proportion to the scores. Only rows that may yet be among
 """
 
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._native import core
+from .._passes.magnitudes import SMALLEST
 from .._seeds import Key
 from .._sources.block import Block
 from .._typing import Floats, Indices
 from ._base import FinishedLater, pieces
-from ._row_scores import RowScorer
 from ._rules import Rule, Sampling
 
 _PIECE_ROWS = 1 << 18
+
+# From a block and a thread count to a score for each row.
+Scorer = Callable[[Block, int], Floats]
 
 
 class _Candidates(NamedTuple):
@@ -36,14 +40,14 @@ class _Reservoir(FinishedLater):
     """Without a `scorer`, each row of positive weight has the score 1."""
 
     def __init__(
-        self, k: int, width: int, key: Key, cross: bool, scorer: RowScorer | None = None
+        self, k: int, width: int, key: Key, cross: bool, scorer: Scorer | None = None
     ) -> None:
         # The one row of sums is zero, but for a NaN in each column that has a value not finite.
         super().__init__(1, width, key, cross)
         self._k, self._scorer = k, scorer
         # Fewer than k rows arrive in the time that this many are due, with a chance below 1e-20.
         self._due = k + 10 * np.sqrt(k) + 50
-        self._total = 0.0
+        self._total, self._underflowed = 0.0, False
         self._held = [_Candidates(np.zeros(0, np.uint64), np.zeros(0), np.zeros((0, width)))]
 
     @property
@@ -57,6 +61,10 @@ class _Reservoir(FinishedLater):
             else:
                 scores = np.ones(piece.rows) if piece.weights is None else np.sign(piece.weights)
             self._total += float(scores.sum())
+            if self._total < SMALLEST**2:
+                sizes = np.zeros(piece.width)
+                core.raise_to_largest(piece, sizes, threads)
+                self._underflowed |= bool(np.any((sizes > 0) & (sizes < SMALLEST)))
             positions = np.arange(piece.position, piece.position + piece.rows, dtype=np.uint64)
             bits = core.random_bits(self._key, positions)
             chosen = self._early(bits, scores)
@@ -76,6 +84,7 @@ class _Reservoir(FinishedLater):
     def merge(self, other: Self) -> None:
         super().merge(other)
         self._total += other._total
+        self._underflowed |= other._underflowed
         self._hold(other._held)
 
     def _early(self, bits: NDArray[np.uint64], scores: Floats) -> Indices:
@@ -92,14 +101,13 @@ class _Reservoir(FinishedLater):
         return _Candidates(np.concatenate(bits), np.concatenate(scores), np.concatenate(rows))
 
     def _finish(self) -> Floats:
-        if not 0 < self._total < np.inf:
-            trace = self._sums if np.isnan(self._sums).any() else self._sums * self._total
-            return np.repeat(trace, self._k, axis=0)
+        if self._underflowed and self._total < SMALLEST**2:
+            raise ValueError("the squared norms of the rows underflow; rescale the data")
+        if np.isnan(self._sums).any() or not 0 < self._total < np.inf:
+            return np.repeat(self._sums + 0 * self._total, self._k, axis=0)
         candidates = self._candidates()
         drawn = self._draw(candidates)
         scales = np.sqrt(self._total / (self._expected_draws() * candidates.scores[drawn]))
-        if np.isnan(self._sums).any():
-            return np.repeat(self._sums, self._k, axis=0)
         return np.asarray(candidates.rows[drawn] * scales[:, None])
 
     def _expected_draws(self) -> float:
@@ -116,6 +124,10 @@ class WithoutReplacement(_Reservoir):
 
 
 class EachByItself(_Reservoir):
+    @property
+    def rule(self) -> Rule:
+        return Sampling(round(self._total), fixed_size=False)
+
     def _draw(self, candidates: _Candidates) -> Indices:
         count = np.count_nonzero(_uniforms(candidates.bits) * self._total < self._k)
         return np.argsort(candidates.bits)[:count]

@@ -43,8 +43,9 @@ class RowScorer:
         scores = np.zeros(block.rows)
         if self.basis is None:
             for part in block.parts:
-                if 0 <= -first < self.p:
-                    scores += _squared_norms(part, block.rows)
+                columns = slice(max(first, 0), min(first + self.p, part.width))
+                if columns.start < columns.stop:
+                    scores += _squared_norms(part, block.rows, columns)
                 first -= part.width
         elif self.basis.size:
             basis = np.pad(self.basis, [(first, self.responses), (0, 0)])
@@ -60,9 +61,10 @@ class RowScorer:
         return scores if block.weights is None else scores * block.weights
 
 
-def _squared_norms(part: Part, rows: int) -> Floats:
+def _squared_norms(part: Part, rows: int, columns: slice) -> Floats:
     if isinstance(part, Dense):
-        return np.asarray(np.einsum("ij,ij->i", part.values, part.values, dtype=np.float64))
+        values = part.values[:, columns]
+        return np.asarray(np.einsum("ij,ij->i", values, values, dtype=np.float64))
     if isinstance(part, SparseRows):
         from scipy.sparse import csr_array
 
@@ -70,9 +72,9 @@ def _squared_norms(part: Part, rows: int) -> Floats:
         arrays = part.values[held].astype(np.float64), part.columns[held].copy()
         matrix = csr_array((*arrays, part.starts - part.starts[0]), shape=(rows, part.width))
         matrix.sum_duplicates()
-        return np.asarray(matrix.power(2).sum(axis=1)).ravel()
+        return np.asarray(matrix[:, columns].power(2).sum(axis=1)).ravel()
     step = max(_PIECE_VALUES // max(part.width, 1), 512)
-    dense = (core.densify(piece, 1) for piece in pieces(Block((part,), rows), step))
+    dense = (core.densify(piece, 1)[:, columns] for piece in pieces(Block((part,), rows), step))
     return np.concatenate([np.einsum("ij,ij->i", values, values) for values in dense])
 
 

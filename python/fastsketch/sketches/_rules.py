@@ -6,14 +6,17 @@ Throughout, X̃ = SX has k rows and rank p, W = (X̃ᵀX̃)⁻¹ and G = XᵀX.
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 from math import prod
 
 import numpy as np
 
 from .._regression.covariance import Covariance
-from .._regression.factor import Regression
+from .._regression.factor import Factor, Regression
 from .._typing import Floats
+from ._sandwich import SampleSandwich
 
+_EXACT_FIT = 1 - 1e-6
 # tr(Fʲ)/p as a sum over zonal polynomials: each partition of j, with its weight at the identity.
 _ZONAL_WEIGHTS = (
     lambda p: {(1,): Fraction(1)},
@@ -46,6 +49,21 @@ class Rule(ABC):
     def complete_covariance(self, matrix: Floats, regression: Regression) -> Covariance:
         """The estimated covariance of the fit on S[1 | X | y] about the full fit."""
 
+    @abstractmethod
+    def partial(self, matrix: Floats, factor: Factor, raw: Floats) -> tuple[Floats, Covariance]:
+        """WXᵀy freed of bias, and its estimated covariance about the full fit.
+
+        `raw` is WXᵀy. It and the first result are in the coordinates of `factor.basis`.
+        """
+
+    @abstractmethod
+    def product_variances(self, left: Floats, right: Floats) -> Floats:
+        """The estimated variance of each entry of (SA)ᵀ(SB), given SA and SB."""
+
+    def unsampled(self, k: int) -> float:
+        """The finite-population factor."""
+        return 1 - k / self.population if self.population else 1.0
+
 
 @dataclass(frozen=True)
 class Projection(Rule):
@@ -58,6 +76,18 @@ class Projection(Rule):
         k, p = len(matrix), regression.factor.rank
         scale = regression.rss / (k - p) * self._unseen(k, p)
         return Covariance.of(regression.factor.basis, scale, k - p)
+
+    def partial(self, matrix: Floats, factor: Factor, raw: Floats) -> tuple[Floats, Covariance]:
+        k, p = len(matrix), factor.rank
+        unbiased = raw * self.debias(k, p)
+        # The factor already allows for the heavy tails of W, so the law is normal and not t.
+        shape = Covariance.of(factor.basis, float(unbiased @ unbiased))
+        shape += Covariance.of(factor.basis @ unbiased[:, None], 1.0)
+        return unbiased, shape * self.partial_factor(k, p)
+
+    def product_variances(self, left: Floats, right: Floats) -> Floats:
+        k, lengths = len(left), np.outer(np.sum(left**2, axis=0), np.sum(right**2, axis=0))
+        return np.asarray((lengths + (left.T @ right) ** 2) * (self.unsampled(k) / k))
 
     def complete_factor(self, k: int, p: int) -> float:
         """The complete estimator's covariance is this times RSS·G⁻¹."""
@@ -81,6 +111,7 @@ class Projection(Rule):
         n = self.population
         return 1.0 if n is None else (n - k) / (n - p)
 
+    @lru_cache(maxsize=64)  # noqa: B019 (a rule is a single number, so nothing is kept alive)
     def _moment(self, k: int, p: int, order: int) -> Fraction:
         """E tr(F^order)/p, F being A⁻¹ or, given a population, A⁻¹C.
 
@@ -103,17 +134,37 @@ class Projection(Rule):
 class Sampling(Rule):
     """S picks rows, each with its own variance, so the covariance is a sandwich."""
 
-    def unsampled(self, k: int) -> float:
-        """The finite-population factor."""
-        return 1.0 if self.population is None else 1 - k / self.population
+    fixed_size: bool = True
+
+    def product_variances(self, left: Floats, right: Floats) -> Floats:
+        k, squares = len(left), (left**2).T @ right**2
+        if self.fixed_size:
+            squares = np.maximum(k * squares - (left.T @ right) ** 2, 0) / max(k - 1, 1)
+        return np.asarray(squares * self.unsampled(k))
 
     def complete_covariance(self, matrix: Floats, regression: Regression) -> Covariance:
         k, factor = len(matrix), regression.factor
-        spare = k - factor.rank
-        rows = matrix[:, 1:-1] @ factor.basis
-        room = 1 - np.einsum("ij,ij->i", rows, rows)
+        rows, leverages = _whitened_rows(matrix, factor)
         squares = (matrix @ np.r_[0.0, -regression.params, 1.0]) ** 2
         # The HC2 correction. A row that is fitted exactly tells nothing of its own variance.
-        typical = np.full(k, regression.rss / spare)
-        rows *= np.sqrt(np.divide(squares, room, out=typical, where=room > 1e-6))[:, None]
-        return Covariance.of(factor.basis, self.unsampled(k) * (rows.T @ rows), spare)
+        typical = np.full(k, regression.rss / (k - factor.rank))
+        variances = np.divide(squares, 1 - leverages, out=typical, where=leverages < _EXACT_FIT)
+        rows *= np.sqrt(variances)[:, None]
+        return SampleSandwich.from_scores(matrix, factor, rows, self.unsampled(k))
+
+    def partial(self, matrix: Floats, factor: Factor, raw: Floats) -> tuple[Floats, Covariance]:
+        k = len(matrix)
+        rows, leverages = _whitened_rows(matrix, factor)
+        # The bias to order 1/k. For normal rows it is (p + 1)/k, as in a projection.
+        bias = (leverages * (rows @ raw)) @ rows - self.fixed_size * raw / k
+        unbiased = raw - self.unsampled(k) * bias
+        rows *= (rows @ unbiased)[:, None]
+        rows -= self.fixed_size * unbiased / k
+        rows /= np.sqrt(np.where(leverages < _EXACT_FIT, 1 - leverages, 1.0))[:, None]
+        return unbiased, SampleSandwich.from_scores(matrix, factor, rows, self.unsampled(k))
+
+
+def _whitened_rows(matrix: Floats, factor: Factor) -> tuple[Floats, Floats]:
+    """The rows of an orthonormal basis of X̃, and their leverages."""
+    rows = matrix[:, 1:-1] @ factor.basis
+    return rows, np.einsum("ij,ij->i", rows, rows)

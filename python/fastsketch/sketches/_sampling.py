@@ -9,7 +9,7 @@ from .._sources.source import Source
 from ._base import Method, SketchPass
 from ._counting import check_drawable, require_rereadable
 from ._hashing import sturdy_method
-from ._reservoir import EachByItself, WithoutReplacement, WithReplacement
+from ._reservoir import EachByItself, Scorer, WithoutReplacement, WithReplacement
 from ._row_scores import RowScorer, approximate_basis, exact_basis
 
 
@@ -75,7 +75,7 @@ class Bernoulli(_Sample):
 
 
 class _ByScore(_Sample):
-    _scorer: RowScorer
+    _scorer: Scorer
 
     def _start(self, k: int, width: int, key: Key, cross: bool = False) -> SketchPass:
         return WithReplacement(k, width, key, cross, self._scorer)

@@ -1,0 +1,187 @@
+"""All the checks of one sketch, together."""
+
+import sys
+import textwrap
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._regression.choose import checked_size
+from .._regression.doubts import find_doubts, fits_exactly, residuals
+from .._regression.estimate import residual_dof
+from .._regression.sketched import Sketched, sketch_source
+from .._seeds import Key, resolve_seed
+from .._sources.models import open_model
+from .._typing import Rng
+from ..sketches import Method
+from ..sketches._api import resolve_method
+from ..sketches._counting import require_rereadable
+from ..sketches._row_scores import RowScorer, exact_basis
+from ._leverage import LargestScore
+from ._spectrum import eigenvalue_range
+
+# The limit laws want every leverage small. From here on the partial estimator's errors are off.
+_HIGH_LEVERAGE = 0.2
+# D'Agostino and Pearson's test needs this many values.
+_FEWEST_FOR_NORMALITY = 20
+
+
+@dataclass(frozen=True, repr=False)
+class Diagnosis:
+    """What `diagnose` found. Print it for a report.
+
+    Attributes
+    ----------
+    distortion
+        The measured ε of the sketch on the columns of X; see `distortion`.
+    distortion_limit
+        The ε that a Gaussian sketch of this size exceeds about once in a thousand draws.
+    largest_leverage, largest_leverage_row
+        The largest leverage in X, and where it is.
+    residual_kurtosis, normality_pvalue
+        The excess kurtosis of the sketched residuals, and D'Agostino and Pearson's test of their
+        normality; NaN for a perfect fit or under 20 rows. A large sketch detects departures that
+        do no harm, and the intervals from a sample need no normality.
+    rows_per_bucket
+        How many rows of the data a row of the sketch mixes, on average.
+    rank, sketch_rank
+        Of X, and of its sketch.
+    doubts
+        The reasons not to trust one-pass intervals from this sketch; empty if there are none.
+    """
+
+    method: str
+    k: int
+    seed: int
+    distortion: float
+    distortion_limit: float
+    largest_leverage: float
+    largest_leverage_row: str
+    residual_kurtosis: float
+    normality_pvalue: float
+    rows_per_bucket: float
+    rank: int
+    sketch_rank: int
+    doubts: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        facts = {
+            "Sketch": f"{self.method}, k = {self.k:,}, seed {self.seed}",
+            "Distortion": f"{self.distortion:.2f} (sound up to {self.distortion_limit:.2f})",
+            "Largest leverage": f"{self.largest_leverage:.2g} at {self.largest_leverage_row}",
+            "Sketched residuals": f"excess kurtosis {self.residual_kurtosis:.2f}, "
+            f"normality p = {self.normality_pvalue:.3f}",
+            "Rows per bucket": f"{self.rows_per_bucket:,.1f}",
+            "Rank": f"{self.sketch_rank:,} of {self.rank:,}",
+        }
+        verdicts = [f"Doubt: {doubt}." for doubt in self.doubts] or ["No reason for doubt."]
+        lines = [f"{name + ':':<20}{value}" for name, value in facts.items()]
+        return "\n".join(lines + [textwrap.fill(verdict, 78) for verdict in verdicts])
+
+
+def diagnose(
+    X: Any,
+    y: Any,
+    /,
+    *,
+    k: int,
+    method: str | Method = "countsketch",
+    intercept: bool = False,
+    weights: Any = None,
+    csv: Mapping[str, object] | None = None,
+    rng: Rng = None,
+    threads: int | None = None,
+) -> Diagnosis:
+    """Check a sketch against the data. It takes three or four passes, and O(np²) steps.
+
+    Parameters
+    ----------
+    X, y
+        As for `fastsketch.fit`; or a formula and its data, as for `fastsketch.ols`.
+    k, method, intercept, weights, csv, rng, threads
+        As for those. With a fit's `k` and its `seed` as `rng`, this is the first sketch it drew.
+
+    Examples
+    --------
+    >>> import fastsketch as fs, numpy as np
+    >>> rng = np.random.default_rng(0)
+    >>> X, y = rng.normal(size=(100_000, 3)), rng.normal(size=100_000)
+    >>> X[1:, 0] = 0
+    >>> report = fs.diagnostics.diagnose(X, y, k=500, method="uniform", rng=0)
+    >>> report.sketch_rank, report.rank, report.largest_leverage_row
+    (2, 3, 'row 0')
+    """
+    chosen, seed = resolve_method(method), resolve_seed(rng)
+    source = open_model(
+        X,
+        y,
+        intercept=intercept,
+        weights=weights,
+        csv=csv,
+        threads=threads,
+        caller=sys._getframe(1),
+    )
+    require_rereadable(source, "diagnose", "a pass for the sketch")
+    k = checked_size(chosen, k, len(source.design.names))
+    sketched = sketch_source(source, chosen, k, Key(seed), cross=False)
+    basis = exact_basis(source)
+    rank, sketch_rank = basis.shape[1], sketched.regression.factor.rank
+    nobs = sketched.moments.nobs
+    residual_dof(nobs, rank)
+    largest = source.run(partial(LargestScore, RowScorer.of(source, basis)))
+    leverage, row = min(largest.score, 1.0), source.describe_row(largest.position)
+    low, high = eigenvalue_range(sketched.matrix[:, 1:-1], basis)
+    epsilon, limit = max(1 - low, high - 1), _distortion_limit(k, rank)
+
+    doubts = list(find_doubts(sketched)) if sketch_rank and sketched.spare > 1 else []
+    if sketch_rank < rank:
+        doubts.append(
+            f"the sketch has lost rank, and tells apart only {sketch_rank:,} of {rank:,} columns; "
+            "raise k, or use method='sparse_sign'"
+        )
+    elif epsilon > 1.5 * limit:
+        doubts.append(
+            "the sketch distorts lengths far more than a Gaussian one would; raise k, or use "
+            "method='sparse_sign'"
+        )
+    if leverage > max(_HIGH_LEVERAGE, 10 * rank / nobs):
+        doubts.append(
+            f"{row} has a leverage of {leverage:.2f}, and the intervals assume that no row has a "
+            "large one; check that row, or use estimator='refined'"
+        )
+    kurtosis, pvalue = _normality(sketched)
+    return Diagnosis(
+        method=chosen.name,
+        k=k,
+        seed=seed,
+        distortion=epsilon,
+        distortion_limit=limit,
+        largest_leverage=leverage,
+        largest_leverage_row=row,
+        residual_kurtosis=kurtosis,
+        normality_pvalue=pvalue,
+        rows_per_bucket=float(chosen._rows_per_bucket(nobs, k)),
+        rank=rank,
+        sketch_rank=sketch_rank,
+        doubts=tuple(doubts),
+    )
+
+
+def _distortion_limit(k: int, rank: int) -> float:
+    from ..distributions import wishart_extremes
+
+    return float(wishart_extremes(k, rank).largest.ppf(0.999)) - 1
+
+
+def _normality(sketched: Sketched) -> tuple[float, float]:
+    from scipy import stats
+
+    if sketched.k < _FEWEST_FOR_NORMALITY or fits_exactly(sketched):
+        return np.nan, np.nan
+    values = residuals(sketched) / np.sqrt(sketched.regression.rss)
+    if values.std() < 1e-6 * np.abs(values).max():
+        return np.nan, np.nan
+    return float(stats.kurtosis(values)), float(stats.normaltest(values).pvalue)
