@@ -28,7 +28,10 @@ LABELS = np.array([1.0, -1.0])
 MEANS = np.array([[1.0, 1, 1, 0, 0], [0, 0, 1, 1, 1]])
 NOISE = 0.5**0.5
 # The paper's text gives a step of 0.3; its Figure 4 and the authors' code use 0.4.
-SVM = {"loss": "squared_hinge", "step": 0.4, "warmup": 0, "intercept": True, "threads": 1}
+SCHEDULES = {
+    f"decay {decay}": {"decay": decay, "step": 0.4, "warmup": 0}
+    for decay in (0.55, 0.6, 0.65, 0.7, 0.75)
+} | {"our defaults": {}}
 
 
 def logistic_data(rng, rows):
@@ -83,25 +86,36 @@ def hinge_minimizer():
     return optimize.minimize(expected_loss, np.full(6, 0.1), tol=1e-10).x
 
 
-def support_vectors(trials: int) -> None:
-    m, b, runs, decays = 10_000, 600, 50, (0.55, 0.65, 0.75)
+def support_vectors(trials: int, optimizer: str) -> None:
+    m, b, runs = 10_000, 600, 50
     rng, truth = np.random.default_rng(0), hinge_minimizer()
     tallies, warned = defaultdict(lambda: Tally(coordinate=1)), defaultdict(list)
     for trial in range(trials):
-        classes = rng.choice(2, m + runs * b, p=SHARES)
+        classes = rng.choice(2, WARMUP + m + runs * b, p=SHARES)
         X = MEANS[classes] + NOISE * rng.standard_normal((len(classes), 5))
-        for optimizer, decay, by in itertools.product(("heavy_ball", "sgd"), decays, METHODS):
-            options = {"optimizer": optimizer, "decay": decay, "by": by, "rng": trial}
+        for name, by in itertools.product(SCHEDULES, METHODS):
             with warnings.catch_warnings(record=True, action="always") as caught:
-                result = fs.inference.stochastic_descent(X, LABELS[classes], **SVM, **options)
-            tallies[optimizer, decay, by].add(result, truth)
-            warned[optimizer, decay].append(bool(caught))
+                result = fs.inference.stochastic_descent(
+                    X,
+                    LABELS[classes],
+                    loss="squared_hinge",
+                    optimizer=optimizer,
+                    by=by,
+                    m=m,
+                    intercept=True,
+                    rng=trial,
+                    threads=1,
+                    **SCHEDULES[name],
+                )
+            tallies[name, by].add(result, truth)
+            warned[name].append(bool(caught))
     print_header(
-        "Squared-hinge SVM: m = 10,000, b = 600, K = 50, first slope; coverage (length).\n"
-        "The paper only plots these: coverage falls below 0.90 at large decays, most for SGD.",
-        *("Optimizer", "Decay", *METHODS, "Warned"),
+        f"Squared-hinge SVM, {optimizer}: m = {m:,}, b = {b}, K = {runs}, first slope; coverage "
+        "(length).\nThe paper only plots these: coverage falls below 0.90 at large decays, "
+        "most for plain SGD.",
+        *("Schedule", *METHODS, "Warned"),
     )
-    for optimizer, decay in itertools.product(("heavy_ball", "sgd"), decays):
-        row = (tallies[optimizer, decay, by] for by in METHODS)
+    for name in SCHEDULES:
+        row = (tallies[name, by] for by in METHODS)
         cells = (f"{tally.coverage:.3f} ({tally.length:.3f})" for tally in row)
-        print_row(optimizer, decay, *cells, f"{np.mean(warned[optimizer, decay]):.2f}")
+        print_row(name, *cells, f"{np.mean(warned[name]):.2f}")
