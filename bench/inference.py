@@ -21,8 +21,8 @@ EXPERIMENTS = {
         for number, case in enumerate([sketching.case_1, sketching.case_2], 1)
         for estimator in ("complete", "partial")
     },
-    "iterative-reused": partial(sketching.iterative, refresh=False),
-    "iterative-fresh": partial(sketching.iterative, refresh=True),
+    "iterative-reused": partial(sketching.iterative, refresh=False, last_step=10),
+    "iterative-fresh": partial(sketching.iterative, refresh=True, last_step=5),
     "singular-values": sketching.flights_singular_values,
     "parquet": sketching.parquet_reads,
     "logistic-short": partial(descent.logistic, steps=40_000),

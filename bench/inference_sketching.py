@@ -82,7 +82,7 @@ def least_squares(trials: int, case, method, estimator: str) -> None:
         print_row(by, count or "", *ours, f"{table_6[by, count]:.2f}".replace("nan", ""))
 
 
-def iterative(trials: int, refresh: bool) -> None:
+def iterative(trials: int, refresh: bool, last_step: int) -> None:
     X, y = case_2(5000, 10)
     truth = linalg.lstsq(X, y)[0]
     # A Gaussian sketch of QR has the same law as one of R, which is 450 times less work.
@@ -90,7 +90,7 @@ def iterative(trials: int, refresh: bool) -> None:
     tallies = defaultdict(Tally)
     for trial in range(trials):
         sketcher = Sketcher.of(open_arrays(R[:, :-1], R[:, -1]), "gaussian", trial)
-        for state in iterate(sketcher, 1000, small_jobs(500, 50), 10, refresh):
+        for state in iterate(sketcher, 1000, small_jobs(500, 50), last_step, refresh):
             for by in ("subrandomization", "pivotal"):
                 tallies[state.steps, by].add(state.infer(by), truth)
     print_header(
@@ -98,7 +98,7 @@ def iterative(trials: int, refresh: bool) -> None:
         "p = 10, m = 1,000, b = 500, K = 50; coverage (length)",
         *("Steps", "subrandomization", "pivotal", "Paper's Table 5, reused sketches"),
     )
-    for steps, paper in enumerate(TABLE_5, 1):
+    for steps, paper in enumerate(TABLE_5[:last_step], 1):
         row = (tallies[steps, by] for by in ("subrandomization", "pivotal"))
         print_row(steps, *(f"{t.coverage:.3f} ({t.length:.1e})" for t in row), f"{paper:.3f}")
 

@@ -214,13 +214,22 @@ def test_a_time_stamp_costs_no_accuracy(data, by):
     assert stamped.region().contains(stamped.region().center)
 
 
-def test_rare_categories_that_collide_are_never_silent(data):
-    X = np.column_stack([data[0], np.eye(2000, 30)])
+@pytest.mark.parametrize("options", [QUICK, {"by": "pivotal", "m": 60, "rng": 0}])
+def test_rare_categories_that_collide_get_a_sturdier_sketch(data, options):
+    X, y = np.column_stack([data[0], np.eye(2000, 30)]), data[1]
+    result = least_squares(X, y, **options)
+    assert np.isfinite(result.conf_int()).all()
+    assert_allclose(
+        result.conf_int(), least_squares(X, y, method="sparse_sign", **options).conf_int()
+    )
+    with pytest.raises(ValueError, match="by uniform lost columns"):
+        least_squares(X, y, method="uniform", **options)
+
+
+def test_rare_categories_that_collide_in_a_stream_are_refused():
+    table = sales_table().assign(rare=np.minimum(np.arange(6000), 30))
     with pytest.raises(ValueError, match=r"\d+ of 40 sketches by countsketch lost columns"):
-        least_squares(X, data[1], **QUICK)
-    with pytest.raises(ValueError, match="a sketch by countsketch lost columns"):
-        least_squares(X, data[1], by="pivotal", m=60, rng=0)
-    assert np.isfinite(least_squares(X, data[1], method="sparse_sign", **QUICK).conf_int()).all()
+        least_squares("y ~ C(rare)", batches(table), **QUICK)
 
 
 def test_a_short_stream_warns():

@@ -142,7 +142,10 @@ def iterative_sketching(
         b = sketcher.check_size("b", m // 2 if b is None else b)
         check_sizes(by, m, b)
         small = small_jobs(b, runs)
-    last = deque(iterate(sketcher.prepare("m", m), m, small, steps, refresh), maxlen=1)[0]
+    last = sketcher.prepare("m", m).at_full_rank(
+        small[0].size if small else m,
+        lambda ready: deque(iterate(ready, m, small, steps, refresh), maxlen=1)[0],
+    )
     sketcher.check_saving("m", m)
     sketcher.warn_of_aliases(last.scale)
     result = last.infer(by)

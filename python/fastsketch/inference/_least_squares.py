@@ -82,7 +82,7 @@ def least_squares(
         The number of small sketches or resamples: by default 100 for "subrandomization" and
         "bootstrap", and 50 for "plug_in" and "aggregation".
     method : str or Method
-        The sketch.
+        The sketch. If it merges rare categories, a sturdier one takes its place in a new pass.
     intercept, weights, missing, csv, rng, threads, progress
         As for `fastsketch.fit` and `fastsketch.ols`.
 
@@ -120,7 +120,9 @@ def least_squares(
     sketcher = Sketcher.of(source, method, rng)
     jobs = _plan(sketcher, by, m, b, runs)
     largest = ("b" if by == "aggregation" else "m", jobs[0].size)
-    fits = SketchedFits.draw(sketcher.prepare(*largest), jobs, estimator)
+    fits = sketcher.prepare(*largest).at_full_rank(
+        jobs[-1].size, lambda ready: SketchedFits.draw(ready, jobs, estimator)
+    )
     sketcher.check_saving(*largest)
     sketcher.warn_of_aliases(fits.first.regression.factor)
     if by != "aggregation":

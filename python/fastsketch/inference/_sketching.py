@@ -29,10 +29,15 @@ from ._layout import Layout
 from ._runs import Job
 
 P = TypeVar("P", bound=Pass)
+T = TypeVar("T")
 
 # A sketch needs this many more rows than columns for its variances to be finite.
 _FEWEST_SPARE = 6
 _MOST_HELD_VALUES = 250_000_000
+
+
+class _LostRankError(ValueError):
+    """A sketch cannot tell apart columns that the data can."""
 
 
 def caller_variables() -> dict[str, object]:
@@ -146,6 +151,16 @@ class Sketcher:
         self.check_saving(name, size)
         return replace(self, method=self.method._prepare(self.source, size, Key(self.seed)))
 
+    def at_full_rank(self, smallest: int, work: Callable[["Sketcher"], T]) -> T:
+        """Do the work. If rare categories collide, do it all again by a sturdier method."""
+        try:
+            return work(self)
+        except _LostRankError as error:
+            sturdier = self.method._sturdier(smallest)
+            if sturdier is None or not (self.method._mixes and self.source.rereadable):
+                raise ValueError(*error.args) from None
+        return replace(self, method=sturdier).at_full_rank(smallest, work)
+
     def draw(
         self, jobs: Sequence[Job], make_beside: Callable[[], P], *, cross: bool = False
     ) -> tuple[list[SketchPass], P]:
@@ -176,12 +191,12 @@ class Sketcher:
         if factor.rank == 0:
             raise ValueError("every column of X is zero, so there is nothing to estimate")
         if self.source.rereadable and lost_rank(self.source, factor, Key(self.seed)):
-            raise ValueError(self._rank_advice("a sketch"))
+            raise _LostRankError(self._rank_advice("a sketch"))
 
     def check_same_rank(self, factors: Sequence[Factor], reference: Factor) -> None:
         failed = sum(not np.array_equal(factor.kept, reference.kept) for factor in factors)
         if failed:
-            raise ValueError(self._rank_advice(f"{failed:,} of {len(factors):,} sketches"))
+            raise _LostRankError(self._rank_advice(f"{failed:,} of {len(factors):,} sketches"))
 
     def warn_of_aliases(self, factor: Factor) -> None:
         if len(factor.null):
