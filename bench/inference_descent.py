@@ -45,7 +45,7 @@ def logistic(trials: int, steps: int) -> None:
         X, y = logistic_data(rng, steps + WARMUP)
         for by in METHODS:
             result = fs.inference.stochastic_descent(
-                X, y, loss="logistic", by=by, warmup=WARMUP, rng=trial, threads=1
+                X, y, loss="logistic", by=by, b=400, warmup=WARMUP, rng=trial, threads=1
             )
             tallies[by].add(result, THETA)
     print_header(

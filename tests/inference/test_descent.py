@@ -93,8 +93,9 @@ def test_the_population_target_uses_each_row_once_in_a_random_order(monkeypatch)
     order, taken, take = np.argsort(y), [], Examples.take
     monkeypatch.setattr(Examples, "take", lambda self, rows: taken.append(rows) or take(self, rows))
     result = stochastic_descent(X[order], y[order], loss="logistic", rng=0)
-    # The last rows taken serve the check of convergence.
-    assert_array_equal(np.sort(np.concatenate(taken[:-1])), np.arange(30_000))
+    # Samples of 10,000 rows serve the checks of convergence.
+    stepped = np.concatenate([rows for rows in taken if len(rows) != 10_000])
+    assert_array_equal(np.sort(stepped), np.arange(30_000))
     assert covers(result, 1, 0.001).all()
 
 
@@ -136,6 +137,20 @@ def test_frames_name_the_coefficients(data):
 def test_a_stalled_optimizer_warns(data):
     with pytest.warns(fs.SketchWarning, match="not converged: coefficient 2"):
         stochastic_descent(data[0] * [1, 1, 1e-3], data[1], loss="logistic", **QUICK)
+
+
+def test_small_runs_grow_where_the_loss_is_flat():
+    # With b = 400 these intervals cover about 0.78.
+    rng, theta = np.random.default_rng(4), np.linspace(-0.3, 0.3, 50)
+    hits = []
+    for _ in range(6):
+        X, y = logistic_data(rng, 70_000, theta)
+        result = stochastic_descent(X, y, loss="logistic", runs=10, rng=rng)
+        hits.append(covers(result, theta))
+    assert result.b > 2000
+    assert_share(hits, 0.9)
+    with pytest.warns(fs.SketchWarning, match="b = 400 steps do not forget their start"):
+        stochastic_descent(X, y, loss="logistic", b=400, rng=rng)
 
 
 def test_a_missing_value_is_located(data):

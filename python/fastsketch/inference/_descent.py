@@ -1,18 +1,19 @@
 """Intervals for the minimizer that stochastic gradient descent is heading for."""
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from threading import Event
 from typing import Any
 
 import numpy as np
 
 from .._checks import check_choice, check_flag, check_integer, check_positive, check_real
-from .._descent import Descent, Loss, Optimizer, derivatives
+from .._descent import Descent, Loss, Optimizer
 from .._seeds import Key, resolve_seed
 from .._threads import resolve_threads
 from .._typing import Floats, Indices, Rng
 from .._warnings import warn
+from ._convergence import AMPLE_PROGRESS, LEAST_PROGRESS, MOST_COLUMNS, LocalModel
 from ._examples import Examples
 from ._methods import Experiment, check_runs, check_sizes
 from ._result import Inference
@@ -21,9 +22,7 @@ from ._runs import Job, small_jobs
 # The largest second derivative of each loss in the linear predictor.
 _CURVATURE = {"squared": 1.0, "logistic": 0.25, "squared_hinge": 1.0}
 _OPERATIONS_PER_THREAD = 200_000
-_CHECKED_ROWS = 10_000
-_MOST_CHECKED_COLUMNS = 500
-_SUSPICIOUS_DISTANCE = 5.0
+_FEWEST_DEFAULT_STEPS = 100_000
 
 
 def stochastic_descent(
@@ -67,7 +66,8 @@ def stochastic_descent(
         Steps of the large run. By default all rows that remain, or for "full_data" the larger
         of n and 100,000.
     b : int, optional
-        Steps of each small run: by default 400 for "averaged", and otherwise 600.
+        Steps of each small run: by default 600, or for "averaged" 400 and more where the loss is
+        too flat for that.
     runs : int
         The number of small runs.
     step : float, optional
@@ -92,8 +92,8 @@ def stochastic_descent(
     Warns
     -----
     SketchWarning
-        If a Newton step on a sample of rows shows that the large run is still far from the
-        minimizer. This is checked for up to 500 columns.
+        If a sample of rows shows that the large run is still far from the minimizer, or that
+        the runs are too short to forget their start. This is checked for up to 500 columns.
 
     Examples
     --------
@@ -110,38 +110,90 @@ def stochastic_descent(
     averaged = check_choice("optimizer", optimizer, Optimizer.__members__) == "averaged"
     check_choice("by", by, ("plug_in", "subrandomization"))
     check_choice("target", target, ("population", "full_data"))
+    adapt_b = b is None and averaged
     b = (400 if averaged else 600) if b is None else check_integer("b", b, minimum=2)
+    m = None if m is None else check_integer("m", m)
     runs, warmup = check_runs(runs), check_integer("warmup", warmup, minimum=0)
     decay = (0.505 if averaged else 0.55) if decay is None else check_real("decay", decay)
     if not 0.5 < decay < 1:
         raise ValueError(f"decay must lie strictly between 0.5 and 1, not {decay}")
     seed, threads = resolve_seed(rng), resolve_threads(threads)
     examples = Examples(X, y, check_flag("intercept", intercept), classes=loss != "squared")
-    m = _choose_length(m, b, runs, warmup, examples.count, target)
-    check_sizes(by, m, b)
+    budget = _Budget(m, runs, warmup, examples.count, target == "population")
+    check_sizes(by, budget.large(b), b)
     if step is None:
         step = min(0.5 if averaged else 0.4, 2 / (_CURVATURE[loss] * examples.mean_square))
     elif check_positive("step", step) > 1 and optimizer == "heavy_ball":
         raise ValueError(f"step must be at most 1, as the momentum is 1 − step, not {step}")
+    checked = examples.layout.size <= MOST_COLUMNS
 
-    jobs = [Job("warm-up", 0, warmup), Job("large", 0, m), *small_jobs(b, runs)]
-    shares = _deal_rows(jobs, examples.count, seed) if target == "population" else {}
-    origin = _check_start(start, examples)
-    runner = _Runner(examples, loss, "sgd", step, decay, origin, seed, shares, Event())
-    runner = replace(runner, optimizer=optimizer, start=runner.run(jobs[0]))
-    estimates = runner.run_all(jobs[1:], threads)
+    # Rows that are used once are shuffled, because files are often sorted.
+    order = Key(seed).child("row order").generator().permutation(budget.rows * budget.once)
+    runner = _Runner(examples, loss, "sgd", step, decay, _check_start(start, examples), seed)
+    origin = runner.run(Job("warm-up", 0, warmup), order[:warmup])
+    if adapt_b and checked:
+        model = LocalModel.at(origin, examples, loss, seed)
+        if model.steps_for(LEAST_PROGRESS, step, decay) > b:
+            b = max(b, int(min(model.steps_for(AMPLE_PROGRESS, step, decay), budget.most_small())))
+    m = budget.large(b)
+    runner = replace(runner, optimizer=optimizer, start=origin)
+    estimates = runner.run_all([Job("large", 0, m), *small_jobs(b, runs)], order[warmup:], threads)
 
     ratio = (b / m) ** (0.5 if averaged else decay / 2)
+    if checked:
+        model = LocalModel.at(estimates[0], examples, loss, seed)
+        # An average that is too short varies too little. A last iterate varies too much, so there
+        # the danger lies in the large run.
+        name, steps = ("b", b) if averaged else ("m", m)
+        if gap := model.describe_gap(ratio * estimates[1:].std(axis=0, ddof=1), examples.names):
+            warn(
+                f"the optimizer has not converged: {gap}; standardize the columns, or change "
+                "step, warmup or m"
+            )
+        elif model.steps_for(LEAST_PROGRESS, step, decay) > steps:
+            warn(
+                f"runs of {name} = {steps:,} steps do not forget their start, so the intervals may "
+                f"be too short; standardize the columns and drop collinear ones, or raise {name} "
+                f"to about {model.steps_for(AMPLE_PROGRESS, step, decay):.2g}"
+            )
     experiment = Experiment(m, b, runs, seed, examples.layout)
-    result = experiment.compare(by, estimates[0], estimates[1:], ratio)
-    spread = ratio * estimates[1:].std(axis=0, ddof=1)
-    _warn_if_far(examples, loss, estimates[0], spread, seed)
-    return result
+    return experiment.compare(by, estimates[0], estimates[1:], ratio)
+
+
+@dataclass(frozen=True)
+class _Budget:
+    """The steps that the runs may take. With `once`, each step uses up one of the rows."""
+
+    m: int | None
+    runs: int
+    warmup: int
+    rows: int
+    once: bool
+
+    def large(self, b: int) -> int:
+        if not self.once:
+            return self.m or max(self.rows, _FEWEST_DEFAULT_STEPS)
+        others = self.warmup + self.runs * b
+        needed = others + (self.m or b + 1)
+        if needed > self.rows:
+            raise ValueError(
+                f"target='population' uses each row once, so warmup + runs·b + m needs {needed:,} "
+                f"rows, and X has {self.rows:,}; lower these, or use target='full_data'"
+            )
+        return self.m or self.rows - others
+
+    def most_small(self) -> int:
+        """The largest default b: a quarter of m, and no more rows than the large run leaves."""
+        if not self.once:
+            return self.large(0) // 4
+        left = self.rows - self.warmup
+        m = self.m or left // 2
+        return min(m // 4, (left - m) // self.runs)
 
 
 @dataclass(frozen=True)
 class _Runner:
-    """Runs that share their data, settings and start. Jobs without a share draw their rows."""
+    """Runs that share their data, settings and start."""
 
     examples: Examples
     loss: str
@@ -150,10 +202,10 @@ class _Runner:
     decay: float
     start: Floats
     seed: int
-    shares: dict[Job, Indices]
-    abandoned: Event
+    abandoned: Event = field(default_factory=Event)
 
-    def run(self, job: Job) -> Floats:
+    def run(self, job: Job, share: Indices) -> Floats:
+        """Step through the rows in `share`; or, if it is empty, through rows drawn at random."""
         descent = Descent(
             Loss.__members__[self.loss],
             Optimizer.__members__[self.optimizer],
@@ -161,13 +213,13 @@ class _Runner:
             self.decay,
             self.start,
         )
-        generator = None if self.shares else job.key(self.seed).generator()
+        generator = None if share.size else job.key(self.seed).generator()
         for first in range(0, job.size, self.examples.batch):
             if self.abandoned.is_set():
                 break
             count = min(self.examples.batch, job.size - first)
             if generator is None:
-                rows = self.shares[job][first : first + count]
+                rows = share[first : first + count]
             else:
                 rows = generator.integers(self.examples.count, size=count, dtype=np.intp)
             descent.update(*self.examples.take(rows))
@@ -179,37 +231,16 @@ class _Runner:
             )
         return estimate
 
-    def run_all(self, jobs: list[Job], threads: int) -> Floats:
+    def run_all(self, jobs: list[Job], order: Indices, threads: int) -> Floats:
+        shares = np.split(order, np.cumsum([job.size for job in jobs]))[:-1]
         if threads == 1 or jobs[-1].size * self.start.size < _OPERATIONS_PER_THREAD:
-            return np.array([self.run(job) for job in jobs])
+            return np.array(list(map(self.run, jobs, shares)))
         with ThreadPoolExecutor(threads) as pool:
             try:
-                return np.array(list(pool.map(self.run, jobs)))
+                return np.array(list(pool.map(self.run, jobs, shares)))
             finally:
                 # After Ctrl-C or a failure, the pool must not wait for a long run.
                 self.abandoned.set()
-
-
-def _choose_length(m: int | None, b: int, runs: int, warmup: int, rows: int, target: str) -> int:
-    if m is not None:
-        m = check_integer("m", m)
-    if target == "full_data":
-        return max(rows, 100_000) if m is None else m
-    others = warmup + runs * b
-    needed = others + (b + 1 if m is None else m)
-    if needed > rows:
-        raise ValueError(
-            f"target='population' uses each row once, so warmup + runs·b + m needs {needed:,} "
-            f"rows, and X has {rows:,}; lower these, or use target='full_data'"
-        )
-    return rows - others if m is None else m
-
-
-def _deal_rows(jobs: list[Job], rows: int, seed: int) -> dict[Job, Indices]:
-    """Disjoint rows for each job. They are shuffled because files are often sorted."""
-    ends = np.cumsum([job.size for job in jobs])
-    order = Key(seed).child("row order").generator().choice(rows, int(ends[-1]), replace=False)
-    return dict(zip(jobs, np.split(order.astype(np.intp, copy=False), ends[:-1]), strict=True))
 
 
 def _check_start(start: Any, examples: Examples) -> Floats:
@@ -219,29 +250,3 @@ def _check_start(start: Any, examples: Examples) -> Floats:
     if values.shape != examples.layout.shape or not np.isfinite(values).all():
         raise ValueError(f"start must hold {examples.layout.size} finite numbers, one per column")
     return values
-
-
-def _warn_if_far(
-    examples: Examples, loss: str, estimate: Floats, spread: Floats, seed: int
-) -> None:
-    """Runs that all stall in the same place agree with each other, so only the data can tell."""
-    if estimate.size > _MOST_CHECKED_COLUMNS:
-        return
-    generator = Key(seed).child("convergence check").generator()
-    X, y = examples.take(generator.integers(examples.count, size=_CHECKED_ROWS, dtype=np.intp))
-    slopes, curvatures = derivatives(Loss.__members__[loss], X @ estimate, y)
-    hessian = X.T @ (curvatures[:, None] * X)
-    lengths = np.sqrt(np.diag(hessian))
-    lengths[lengths == 0] = 1
-    inverse = np.linalg.pinv(hessian / np.outer(lengths, lengths), 1e-13, hermitian=True)
-    influence = (slopes[:, None] * X / lengths) @ inverse / lengths
-    distance = np.abs(influence.sum(axis=0))
-    noise = np.sqrt(spread**2 + _CHECKED_ROWS * influence.var(axis=0))
-    rounding = 1e-12 * np.abs(estimate).max()
-    if (distance > _SUSPICIOUS_DISTANCE * noise + rounding).any():
-        worst = int(np.argmax(distance - _SUSPICIOUS_DISTANCE * noise))
-        warn(
-            f"the optimizer has not converged: coefficient {examples.names[worst]!r} is about "
-            f"{distance[worst]:.2g} from the minimizer, with a standard error of "
-            f"{spread[worst]:.2g}; standardize the columns, or change step, warmup or m"
-        )
