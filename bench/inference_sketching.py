@@ -13,13 +13,12 @@ from unittest import mock
 
 import formulaic
 import numpy as np
-import pyarrow.parquet as pq
 from scipy import linalg, stats
 
 import fastsketch as fs
 from fastsketch._demo import FLIGHTS_FORMULA, load_flights
 from fastsketch._sources.arrays import open_arrays
-from fastsketch._sources.tables import open_table
+from fastsketch._sources.tables import columnar, open_table
 from fastsketch.inference._iterative import iterate
 from fastsketch.inference._layout import Layout
 from fastsketch.inference._least_squares import SketchedFits
@@ -136,7 +135,7 @@ def flights_singular_values(trials: int) -> None:
 
 def parquet_reads(trials: int) -> None:
     """Rows are counted as Parquet hands them over, so one trial is enough."""
-    flights, rows, read = load_flights(), [], pq.ParquetFile.iter_batches
+    flights, rows, read = load_flights(), [], columnar._pieces
 
     def counted(*args, **options):
         for batch in read(*args, **options):
@@ -147,7 +146,7 @@ def parquet_reads(trials: int) -> None:
         path = Path(folder, "flights.parquet")
         flights.to_parquet(path)
         start = time.perf_counter()
-        with mock.patch.object(pq.ParquetFile, "iter_batches", counted):
+        with mock.patch.object(columnar, "_pieces", counted):
             result = fs.inference.least_squares(FLIGHTS_FORMULA, path, rng=0, threads=1)
         seconds = time.perf_counter() - start
     print_header(

@@ -1,8 +1,7 @@
-import pyarrow.parquet as pq
 import pytest
 from numpy.testing import assert_allclose
 
-from fastsketch._sources.tables import flow
+from fastsketch._sources.tables import columnar, flow
 from fastsketch.inference import _files, iterative_sketching, least_squares
 from inference_support import sales_table
 
@@ -12,20 +11,20 @@ TABLE = sales_table(20_000).sort_values("shop", ascending=False)
 @pytest.fixture
 def path(tmp_path, monkeypatch):
     monkeypatch.setattr(flow, "BATCH_ROWS", 3000)
-    TABLE.to_parquet(tmp_path / "sales.parquet")
+    TABLE.to_parquet(tmp_path / "sales.parquet", row_group_size=3000)
     return tmp_path / "sales.parquet"
 
 
 @pytest.fixture
 def rows_read(monkeypatch):
-    rows, read = [], pq.ParquetFile.iter_batches
+    rows, read = [], columnar._pieces
 
     def counted(*args, **options):
         for batch in read(*args, **options):
             rows.append(len(batch))
             yield batch
 
-    monkeypatch.setattr(pq.ParquetFile, "iter_batches", counted)
+    monkeypatch.setattr(columnar, "_pieces", counted)
     return rows
 
 
@@ -56,12 +55,12 @@ def test_each_further_step_reads_the_file_again(path, rows_read):
 
 
 def test_damage_just_past_the_first_batch_is_reported(path, monkeypatch):
-    read = pq.ParquetFile.iter_batches
+    read = columnar._pieces
 
     def damaged(*args, **options):
         yield next(read(*args, **options))
         raise OSError("bad page")
 
-    monkeypatch.setattr(pq.ParquetFile, "iter_batches", damaged)
+    monkeypatch.setattr(columnar, "_pieces", damaged)
     with pytest.raises(ValueError, match="cut short or damaged"):
         least_squares("y ~ x", path, rng=0)

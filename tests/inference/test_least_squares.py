@@ -172,6 +172,14 @@ def test_every_source_gives_the_same_result(tmp_path):
         assert_allclose(result.conf_int(), expected)
 
 
+def test_dask_partitions_merge_to_the_same_result(data):
+    da = pytest.importorskip("dask.array")
+    X, y, _ = data
+    chunked = da.from_array(X, chunks=(700, 3)), da.from_array(y, chunks=700)
+    for infer in (least_squares, fs.inference.iterative_sketching):
+        assert_allclose(infer(*chunked, **QUICK).conf_int(), infer(X, y, **QUICK).conf_int())
+
+
 def test_a_formula_sees_the_callers_variables():
     table = sales_table()
 
