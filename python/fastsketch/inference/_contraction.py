@@ -35,7 +35,7 @@ def log_contraction(columns: int, size: float, steps: int, refresh: bool) -> flo
     """The log of the root mean square by which the steps shrink an error.
 
     It tends to a constant less (steps/2)·log(size), which is the paper's rate. That limit is slow
-    to set in: over ten steps it errs severalfold at 50 rows to a column.
+    to set in: over ten steps it errs about twofold at 50 rows to a column.
     """
     # Gauss–Chebyshev quadrature of the Marchenko–Pastur law of the eigenvalues of W.
     share = (columns + 1) / size

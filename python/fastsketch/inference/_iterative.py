@@ -76,8 +76,8 @@ def iterative_sketching(
         The rows of the large run's sketches. By default a tenth of the data, up to about 20,000,
         and at least 100p if the data have twice that.
     b : int, optional
-        The rows of the small runs' sketches; m/2 by default. Below about 40p, the intervals are
-        wider than they need be.
+        The rows of the small runs' sketches; m/2 by default. Below about 12p, a reused sketch
+        makes the iteration diverge.
     runs : int
         The number of small runs.
     method : str or Method
