@@ -9,10 +9,10 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
 
 import fastsketch as fs
+from distributed import Client, LocalCluster
 
 CHUNKS, ROWS, P = 12, 20_000, 10
 
@@ -55,7 +55,8 @@ def test_the_fit_agrees_with_the_local_one_and_the_rows_stay_put(client, data):
     y.sum().compute()
     before = bytes_sent(client)
     fit = fs.fit(X, y, estimator="refined", k=300, rng=0)
-    assert 0 < bytes_sent(client) - before < local_X.nbytes / CHUNKS
+    sketch_bytes = 8 * 300 * (P + 2)
+    assert sketch_bytes < bytes_sent(client) - before < local_X.nbytes / CHUNKS
 
     exact = np.linalg.lstsq(local_X, local_y, rcond=None)[0]
     assert np.all(np.abs(fit.params - exact) < 0.1 * fit.bse)

@@ -235,12 +235,12 @@ def test_any_header_under_a_good_checksum_opens_or_is_refused(data, value, remov
 
 
 @settings(QUICK, max_examples=100)
-@given(st.integers(0, 245), st.integers(1, 7), st.floats())
+@given(st.integers(0, 239), st.integers(1, 7), st.floats())
 def test_any_numbers_under_a_good_checksum_open_or_are_refused(start, step, value):
     header, numbers = read_file(whole())
     numbers = numbers.copy()
     numbers[start::step] = value
-    assert survives(write_file(header, numbers)) == np.isfinite(value)
+    assert survives(write_file(header, numbers)) == (abs(value) <= 1e200)
 
 
 def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):

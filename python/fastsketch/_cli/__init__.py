@@ -40,8 +40,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2
     args = parser.parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
-        # A name that the console cannot show must not cost the user the result.
-        sys.stdout.reconfigure(errors="backslashreplace")
+        # Files get every name whatever the locale, and a console escapes what it cannot show.
+        fixed = sys.stdout.isatty() or os.environ.get("PYTHONIOENCODING")
+        sys.stdout.reconfigure(encoding=None if fixed else "utf-8", errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _report("warning", message)

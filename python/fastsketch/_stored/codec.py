@@ -21,6 +21,8 @@ from .state import State, Sums, check_mergeable
 
 _NUMBER = np.dtype("<f8")
 _MOST_KEY = 2**64 - 1
+# Far above what updates allow, and far below where a sum of sketches would overflow.
+_LARGEST = 1e200
 
 
 def encode(state: State) -> list[Bytes]:
@@ -113,10 +115,9 @@ def _sums(data: dict[str, Any], k: int, payload: memoryview) -> Sums:
     if k < width or len(payload) != _NUMBER.itemsize * (k + 1) * width:
         raise ValueError(f"its numbers do not make a sketch of {k:,} × {width:,}")
     numbers = np.frombuffer(payload, _NUMBER).astype(np.float64).reshape(k + 1, width)
-    sums = Sums(columns, numbers[:k], numbers[k], moments, _count(data, "dropped"))
-    if not sums.is_finite():
-        raise ValueError("some of its numbers are not finite")
-    return sums
+    if not (np.abs(numbers[:k]).max() <= _LARGEST and np.isfinite(numbers[k]).all()):
+        raise ValueError("some of its numbers are not finite, or too large to be a sketch's")
+    return Sums(columns, numbers[:k], numbers[k], moments, _count(data, "dropped"))
 
 
 def _formula(entry: Any, width: int) -> Formula:

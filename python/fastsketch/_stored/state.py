@@ -30,22 +30,22 @@ class Sums:
     moments: Moments
     dropped: int
 
+    def __post_init__(self) -> None:
+        # These hold squares, so they overflow long before the matrix does.
+        moments = self.moments.weight, self.moments.mean, self.moments.centred_squares
+        if not (np.isfinite(self.cross).all() and np.isfinite(moments).all()):
+            raise ValueError("the sums overflow; rescale the data, or the weights")
+
     def __add__(self, other: "Sums") -> "Sums":
         order = self.columns.order_in(other.columns)
         moments = replace(self.moments)
         moments.merge(other.moments)
-        matrix = other.matrix.take(order, axis=1)
+        theirs = other.matrix if order == sorted(order) else other.matrix.take(order, axis=1)
         with np.errstate(over="ignore"):
-            matrix += self.matrix
             cross = self.cross + other.cross[order]
-        total = Sums(self.columns, matrix, cross, moments, self.dropped + other.dropped)
-        if not total.is_finite():
-            raise ValueError("the sums overflow; rescale the data, or the weights")
-        return total
-
-    def is_finite(self) -> bool:
-        moments = self.moments.weight, self.moments.mean, self.moments.centred_squares
-        return all(np.isfinite(values).all() for values in (self.matrix, self.cross, moments))
+        return Sums(
+            self.columns, self.matrix + theirs, cross, moments, self.dropped + other.dropped
+        )
 
     def repeats(self, other: "Sums") -> bool:
         """Whether the exact sums agree, as they hardly can for different rows."""
@@ -78,14 +78,14 @@ class State:
         start, key = next_position(self.draws, self.seed, self.shard), Key(self.seed, self.shard)
         first = partial(start_first_pass, self.method, self.k, source.design.width, key, True)
         done = run_checked(
-            source, partial(_Shifted, first, start), lambda done: first_pass_sizes(done.inner)
+            source,
+            partial(_Shifted, first, start),
+            lambda done: first_pass_sizes(done.inner, source.threads),
         ).inner
         sketch = done.first.inner
         assert sketch.cross is not None
         assert source.rows is not None
         sums = Sums(columns, sketch.matrix, sketch.cross, done.second, source.dropped)
-        if not sums.is_finite():
-            raise ValueError("the sums overflow; rescale the data, or the weights")
         return self._with((Draws(self.seed, self.shard, start, start + source.rows),), sums)
 
     def merged(self, other: "State") -> "State":

@@ -3,10 +3,11 @@
 import copy
 import functools
 import itertools
+import pickle
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any, Generic, NamedTuple
+from typing import Any, Generic
 
 from ..._passes.gram import Gram, Triangle
 from ..block import Block
@@ -35,11 +36,18 @@ class Tally:
 Read = Callable[..., tuple[Iterable[Block], Tally]]
 
 
-class _Done(NamedTuple, Generic[P]):
+@dataclass(frozen=True)
+class _Done(Generic[P]):
     """`accumulator` is None for partitions without rows, so that no empty sketch travels."""
 
     accumulator: P | None
     tally: Tally
+
+    def __sizeof__(self) -> int:
+        """By this the scheduler places merges where most of their input is, and spills to disk."""
+        arrays: list[pickle.PickleBuffer] = []
+        rest = pickle.dumps(self.accumulator, protocol=5, buffer_callback=arrays.append)
+        return len(rest) + sum(memoryview(array).nbytes for array in arrays)
 
 
 class DaskSource(Source):
