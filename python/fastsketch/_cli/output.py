@@ -1,7 +1,5 @@
 """A fit as a table, as JSON or as CSV."""
 
-import csv
-import io
 import json
 import math
 from collections.abc import Callable
@@ -40,14 +38,12 @@ def _json(fit: Fit, alpha: float, target: str) -> str:
 
 
 def _csv(fit: Fit, alpha: float, target: str) -> str:
-    records, text = _records(fit, alpha, target), io.StringIO()
-    # A quoted name stays one cell in a spreadsheet that splits at semicolons.
-    writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-    text.write(",".join(records[0]) + "\n")
-    for record in records:
-        name, *numbers = record.values()
-        writer.writerow([_as_text(name), *numbers])
-    return text.getvalue()
+    records = _records(fit, alpha, target)
+    rows = [list(records[0])] + [
+        [_text_cell(name), *("" if number is None else repr(number) for number in numbers)]
+        for name, *numbers in map(dict.values, records)
+    ]
+    return "".join(",".join(row) + "\n" for row in rows)
 
 
 def _records(fit: Fit, alpha: float, target: str) -> list[dict[str, Any]]:
@@ -62,10 +58,12 @@ def _number(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
-def _as_text(name: str) -> str:
+def _text_cell(name: str) -> str:
     """Names come from the data: a spreadsheet must not run them, nor a terminal obey them."""
     name = _printable(name)
-    return "'" + name if name.lstrip().startswith(_FORMULA_STARTS) else name
+    guard = "'" if name.lstrip().startswith(_FORMULA_STARTS) else ""
+    # Always quoted, it stays one cell in a spreadsheet that splits at semicolons too.
+    return '"' + guard + name.replace('"', '""') + '"'
 
 
 FORMATS: dict[str, Callable[[Fit, float, str], str]] = {"table": _table, "json": _json, "csv": _csv}
