@@ -4,6 +4,7 @@ import logging
 import os
 import signal
 
+import dask
 import dask.array as da
 import dask.dataframe as dd
 import numpy as np
@@ -12,24 +13,26 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fastsketch as fs
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, wait
 
 CHUNKS, ROWS, P = 12, 20_000, 10
 
 
 @pytest.fixture(scope="module")
 def client(tmp_path_factory):
-    cluster = LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        processes=True,
-        host="127.0.0.1",
-        dashboard_address=None,
-        worker_dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        local_directory=str(tmp_path_factory.mktemp("dask")),
-        silence_logs=logging.CRITICAL,
-    )
+    # Work stealing moves partitions when the machine is busy, which would blur the count of bytes.
+    with dask.config.set({"distributed.scheduler.work-stealing": False}):
+        cluster = LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            processes=True,
+            host="127.0.0.1",
+            dashboard_address=None,
+            worker_dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            local_directory=str(tmp_path_factory.mktemp("dask")),
+            silence_logs=logging.CRITICAL,
+        )
     with cluster, Client(cluster) as client:
         yield client
 
@@ -50,9 +53,15 @@ def bytes_sent(client):
 
 
 def test_the_fit_agrees_with_the_local_one_and_the_rows_stay_put(client, data):
-    X, y, local_X, local_y = data
-    X, y = client.persist([X, y])
-    y.sum().compute()
+    local_X, local_y = data[2:]
+    workers = list(client.scheduler_info()["workers"])
+    chunks = [
+        client.scatter(chunk, workers=[workers[i % 2]])
+        for i, chunk in enumerate(np.split(np.c_[local_X, local_y], CHUNKS))
+    ]
+    both = da.concatenate([da.from_delayed(c, (ROWS, P + 1), float) for c in chunks]).persist()
+    X, y = both[:, :P], both[:, P]
+    wait(both)
     before = bytes_sent(client)
     fit = fs.fit(X, y, estimator="refined", k=300, rng=0)
     sketch_bytes = 8 * 300 * (P + 2)
