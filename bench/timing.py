@@ -7,7 +7,7 @@ import time
 PAUSE = 0.15
 
 
-def race(contenders, repeats=5, budget=12.0):
+def race(contenders, repeats=5, budget=12.0, pause=PAUSE):
     """The median seconds and the last result of each named function.
 
     The first call of each is a warm-up, unless it is too slow to repeat within `budget` seconds.
@@ -19,7 +19,7 @@ def race(contenders, repeats=5, budget=12.0):
             if sum(seconds[name]) > budget:
                 continue
             results.pop(name, None)
-            time.sleep(PAUSE)
+            time.sleep(pause)
             start = time.perf_counter()
             results[name] = run()
             seconds[name].append(time.perf_counter() - start)

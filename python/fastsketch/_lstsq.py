@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ._blas import serial_blas
 from ._checks import check_choice, check_integer, check_memory, check_positive
 from ._passes.gram import Triangle
 from ._passes.magnitudes import column_sizes, run_checked
@@ -126,7 +127,8 @@ def lstsq(
     if start.factor.rank == 0:
         outcome = Outcome(start.params, conjugate_gradients(problem).rss, [], converged=True)
     elif solver == "lsqr":
-        outcome = conjugate_gradients(problem)
+        with serial_blas(p):
+            outcome = conjugate_gradients(problem)
     elif solver == "hessian" and used is not None and k is not None:
         outcome = newton_steps(problem, partial(_renew, used, k, width, key))
     else:

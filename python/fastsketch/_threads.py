@@ -2,15 +2,44 @@
 
 import os
 
+import threadpoolctl
+
 from ._checks import check_integer
 
 _MOST_THREADS = 1024
 
 
+class _Controller(threadpoolctl.LibController):  # type: ignore[misc]
+    """Lets `threadpoolctl.threadpool_limits` lower the default count."""
+
+    user_api = internal_api = "fastsketch"
+    # The one module that is loaded on every processor.
+    filename_prefixes = ("_core_baseline",)
+    check_symbols = ("fastsketch_marker",)
+    limit = _MOST_THREADS
+
+    def get_num_threads(self) -> int:
+        return resolve_threads(None)
+
+    def set_num_threads(self, num_threads: int) -> None:
+        # threadpoolctl lifts a limit by setting the count that it first saw.
+        _Controller.limit = max(num_threads, 1) if num_threads < _available() else _MOST_THREADS
+
+    def get_version(self) -> None:
+        return None
+
+
+threadpoolctl.register(_Controller)
+
+
 def resolve_threads(threads: int | None) -> int:
-    """The user's count, or by default the CPU affinity, lowered by the environment."""
+    """The user's count, or by default the CPU affinity, lowered by any limits."""
     if threads is not None:
         return check_integer("threads", threads, maximum=_MOST_THREADS)
+    return min(_available(), _Controller.limit)
+
+
+def _available() -> int:
     if hasattr(os, "sched_getaffinity"):
         count = len(os.sched_getaffinity(0))
     else:

@@ -149,8 +149,8 @@ def test_auto_goes_by_cost():
     assert fs.fit(X, y).estimator == "exact"
     assert fs.fit(X, y, k=2000).estimator == "exact"
     assert fs.fit(X, y, k=200).estimator == "refined"
-    wide = np.random.default_rng(0).standard_normal((150_000, 300), dtype=np.float32)
+    wide = np.random.default_rng(0).standard_normal((120_000, 600), dtype=np.float32)
     fit = fs.fit(wide, wide[:, 0] + wide[::-1, 1], rng=0)
     assert fit.estimator == "refined"
-    z = (fit.params - np.eye(300)[0]) / fit.bse
+    z = (fit.params - np.eye(600)[0]) / fit.bse
     assert stats.kstest(z, "norm").pvalue > FALSE_ALARM

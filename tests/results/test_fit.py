@@ -72,7 +72,7 @@ def test_predict(pair, data):
     assert len(ours.predict(X[:0])) == 0
     with pytest.raises(ValueError, match="no column 'a'; did you mean 'A'"):
         ours.predict(X.rename(columns={"a": "A"}))
-    with pytest.raises(ValueError, match="3 columns .the intercept is added"):
+    with pytest.raises(ValueError, match=r"3 columns \(the intercept is added"):
         ours.predict(np.ones((5, 4)))
 
 

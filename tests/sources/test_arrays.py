@@ -160,7 +160,7 @@ def test_rescaling_a_column(fit, scale):
 @pytest.mark.parametrize("scale", [1e-200, 1e200])
 def test_values_that_cannot_be_squared(fit, scale):
     X, y = regression_data()
-    with pytest.raises(ValueError, match="column 1 of X reach .* rescale"):
+    with pytest.raises(ValueError, match=r"column 1 of X reach .* rescale"):
         fit(X * [1, scale, 1, 1], y)
 
 
@@ -207,7 +207,7 @@ def test_sizes_that_do_not_work(fit):
     else:
         reference = sm.OLS(y, X).fit()
         assert np.all(np.abs(fit(X, y).params - reference.params) < 0.1 * reference.bse)
-    with pytest.raises(ValueError, match="k = 4 is too small .* at least 10"):
+    with pytest.raises(ValueError, match=r"k = 4 is too small .* at least 10"):
         fit(X, y, k=4)
     with pytest.raises(ValueError, match=r"no rows|0 rows"):
         fit(X[:0], y[:0])

@@ -2,6 +2,9 @@
 #include "bindings.hpp"
 #include "fastsketch/simd_level.hpp"
 
+// threadpoolctl recognizes a library by its name and a symbol.
+extern "C" PYBIND11_EXPORT void fastsketch_marker() {}
+
 PYBIND11_MODULE(FASTSKETCH_MODULE, module) {
   using namespace fastsketch;
   constexpr const char* kLevels[] = {"baseline", "avx2", "avx512"};

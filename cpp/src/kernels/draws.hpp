@@ -82,7 +82,7 @@ FASTSKETCH_INLINE void fill_words(const Key& key, std::uint64_t position, Index 
 
 FASTSKETCH_INLINE Floats to_floats(Integers x) { return __builtin_convertvector(x, Floats); }
 
-// sqrt(-2 log u) for u = (the high 31 bits + 1/2) / 2^31.
+// +-sqrt(-2 log u) for u = (the high 31 bits + 1/2) / 2^31, with the lowest bit as its sign.
 FASTSKETCH_INLINE Floats radius(Words word) {
   const Integers bits = (Integers)(to_floats((Integers)(word >> 1)) + 0.5f);
   // 2^31 u = m * 2^e with m in [sqrt(1/2), sqrt(2)), and log m = 2 atanh(s).
@@ -93,12 +93,11 @@ FASTSKETCH_INLINE Floats radius(Words word) {
   const Floats series = 4.0f + z * (4.0f / 3 + z * (4.0f / 5 + z * (4.0f / 7)));
   Floats squared = to_floats(31 - exponent) * 1.3862943611f - s * series;
   for (int lane = 0; lane < kWordLanes; ++lane) squared[lane] = std::sqrt(squared[lane]);
-  return squared;
+  return (Floats)((Words)squared ^ (word << 31));
 }
 
-// Box-Muller. The angle is uniform on half a circle, and the lowest bit picks the half.
-FASTSKETCH_INLINE void normal_pair(Words first, Words second, Floats& x, Floats& y) {
-  const Floats length = (Floats)((Words)radius(first) ^ (first << 31));
+// Box-Muller. The angle is uniform on half a circle, and the sign of `length` picks the half.
+FASTSKETCH_INLINE void normal_pair(Floats length, Words second, Floats& x, Floats& y) {
   // Half the angle lies within pi/4, where short series reach single precision.
   const Floats t = to_floats((Integers)second | 1) * (0.78539816340f / 2147483648.0f);
   const Floats z = t * t;
@@ -111,7 +110,10 @@ FASTSKETCH_INLINE void normal_pair(Words first, Words second, Floats& x, Floats&
   y = twice * cosine;
 }
 
-// Turns `count` words, a whole number of groups, into entries of unit variance.
+inline constexpr Index kMostWords = 12 * kGroup;
+
+// Turns `count` words, a whole number of groups and at most kMostWords, into entries of unit
+// variance.
 inline void to_entries(const std::uint32_t* __restrict words, Index count, EntryLaw law,
                        double* __restrict out) {
   if (!law.normal) {
@@ -123,16 +125,22 @@ inline void to_entries(const std::uint32_t* __restrict words, Index count, Entry
     }
     return;
   }
-  for (Index at = 0; at < count; at += kGroup) {
-    float entries[kGroup];
-    for (int j = 0; j < kGroup / 2; j += kWordLanes) {
-      Floats x, y;
-      normal_pair(simd::load(words + at + j), simd::load(words + at + j + kGroup / 2), x, y);
-      simd::store(entries + j, x);
-      simd::store(entries + j + kGroup / 2, y);
+  // Three short loops keep more of their steps in flight than one long loop would.
+  alignas(simd::kLineBytes) float entries[kMostWords];
+  const auto for_each_pair = [&](auto visit) {
+    for (Index at = 0; at < count; at += kGroup) {
+      for (int j = 0; j < kGroup / 2; j += kWordLanes) visit(at + j, at + j + kGroup / 2);
     }
-    for (int j = 0; j < kGroup; ++j) out[at + j] = entries[j];
-  }
+  };
+  for_each_pair([&](Index j, Index) { simd::store(entries + j, radius(simd::load(words + j))); });
+  for_each_pair([&](Index first, Index second) {
+    Floats x, y;
+    normal_pair(simd::load(entries + first), simd::load(words + second), x, y);
+    simd::store(entries + first, x);
+    simd::store(entries + second, y);
+  });
+  for (Index j = 0; j < count; j += simd::kLanes)
+    simd::store(out + j, simd::load_doubles(entries + j));
 }
 
 }  // namespace fastsketch::draws

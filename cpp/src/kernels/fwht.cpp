@@ -12,7 +12,7 @@ constexpr Index kTaskElements = 1 << 25;
 
 template <class T>
 void transform_all(const T* in, T* out, FwhtShape shape, T scale, const Workers& workers) {
-  using butterflies::kStagesPerTrip;
+  using butterflies::kRadix;
   const auto [outer, length, inner] = shape;
   if (length < 1 || !std::has_single_bit(static_cast<std::uint64_t>(length))) {
     throw std::invalid_argument("the length of a Walsh-Hadamard transform must be a power of two");
@@ -21,27 +21,28 @@ void transform_all(const T* in, T* out, FwhtShape shape, T scale, const Workers&
   if (total == 0) return;
   if (total < 1 << 17) {
     for (Index at = 0; at < total; at += length * inner) {
-      butterflies::transform(in + at, out + at, length, inner, scale);
+      butterflies::transform(in + at, out + at, length, inner, scale, false);
     }
     return;
   }
 
   // Workers take whole shorter transforms, then share each remaining trip.
   const Workers team = workers.for_cost(total);
+  const bool distant = total * sizeof(T) > 8 << 20;
   Index short_length = length;
-  while (short_length >= 1 << kStagesPerTrip &&
+  while (short_length >= kRadix &&
          (short_length * inner > kTaskElements || total / (short_length * inner) < team.count())) {
-    short_length >>= kStagesPerTrip;
+    short_length /= kRadix;
   }
   const Index size = short_length * inner;
   run_in_pieces(team, total / size, kTaskElements / size, [&](Range piece, int) {
     for (Index at = piece.begin * size; at < piece.end * size; at += size) {
-      butterflies::transform(in + at, out + at, short_length, inner, scale);
+      butterflies::transform(in + at, out + at, short_length, inner, scale, distant);
     }
   });
-  for (Index stride = size; stride < length * inner; stride <<= kStagesPerTrip) {
+  for (Index stride = size; stride < length * inner; stride *= kRadix) {
     run_in_pieces(team, stride, kTaskElements / (total / stride), [&](Range span, int) {
-      butterflies::trips(out, out, total, stride, kStagesPerTrip, span);
+      butterflies::trips<kRadix>(out, out, total, stride, span);
     });
   }
 }

@@ -14,6 +14,7 @@ using draws::kGroup;
 
 constexpr Index kChunkElements = 1 << 18;
 constexpr Index kTileRows = 128;
+constexpr Index kSparseTileRows = 16;
 constexpr Index kGroupsPerBand = 3;
 // Below this share of non-zero values, adding them one by one beats the matrix product.
 constexpr double kSparseShare = 0.25;
@@ -21,11 +22,6 @@ constexpr double kSparseShare = 0.25;
 // Rows of W^(1/2) A / sqrt(k), which every worker multiplies by its own rows of S.
 class Chunk {
  public:
-  struct Entry {
-    Index column;
-    double value;
-  };
-
   Chunk(Index most_rows, Index width) : width_(width), values_(most_rows * width) {}
 
   void load(const Block& block, Range rows) {
@@ -34,13 +30,20 @@ class Chunk {
     const Index zeros = std::count(values_.data(), values_.data() + size, 0.0);
     sparse_ = size - zeros < kSparseShare * size;
     entries_.clear();
-    starts_.assign(1, 0);
-    for (Index i = 0; sparse_ && i < rows.size(); ++i) {
+    runs_.clear();
+    tile_starts_.assign(1, 0);
+    if (!sparse_) return;
+    for_each_step({0, rows.size()}, kSparseTileRows, [&](Range tile) {
       for (Index j = 0; j < width_; ++j) {
-        if (values_[i * width_ + j] != 0) entries_.push_back({j, values_[i * width_ + j]});
+        const Index begin = entries_.size();
+        for (Index i = tile.begin; i < tile.end; ++i) {
+          const double value = values_[i * width_ + j];
+          if (value != 0) entries_.push_back({(i - tile.begin) * kGroup, value});
+        }
+        if (std::ssize(entries_) > begin) runs_.push_back({j, {begin, std::ssize(entries_)}});
       }
-      starts_.push_back(entries_.size());
-    }
+      tile_starts_.push_back(runs_.size());
+    });
   }
 
   bool sparse() const { return sparse_; }
@@ -54,19 +57,44 @@ class Chunk {
           column_major(&values_[rows.begin * width_], width_, rows.size(), width_).transpose();
       return;
     }
-    for (Index i = rows.begin; i < rows.end; ++i, tile += kGroup) {
-      for (Index e = starts_[i]; e < starts_[i + 1]; ++e) {
-        simd::add_scaled(sums + entries_[e].column * kGroup, entries_[e].value, tile, kGroup);
+    constexpr int kVectors = 8;
+    const Index number = rows.begin / kSparseTileRows;
+    for (Index r = tile_starts_[number]; r < tile_starts_[number + 1]; ++r) {
+      const Run run = runs_[r];
+      for (Index at = 0; at < kGroup; at += kVectors * simd::kLanes) {
+        double* const to = sums + run.column * kGroup + at;
+        simd::Doubles totals[kVectors];
+        for (int v = 0; v < kVectors; ++v) totals[v] = simd::load(to + v * simd::kLanes);
+        for (Index e = run.entries.begin; e < run.entries.end; ++e) {
+          const double* const from = tile + entries_[e].offset + at;
+          const simd::Doubles value = simd::broadcast(entries_[e].value);
+          for (int v = 0; v < kVectors; ++v) {
+            totals[v] = simd::multiply_add(value, simd::load(from + v * simd::kLanes), totals[v]);
+          }
+        }
+        for (int v = 0; v < kVectors; ++v) simd::store(to + v * simd::kLanes, totals[v]);
       }
     }
   }
 
  private:
+  // A non-zero value, and where its row's entries of S start in their tile.
+  struct Entry {
+    Index offset;
+    double value;
+  };
+  // The entries of one column within one tile.
+  struct Run {
+    Index column;
+    Range entries;
+  };
+
   Index width_;
   Buffer<double> values_;
   bool sparse_ = false;
   std::vector<Entry> entries_;
-  std::vector<Index> starts_;
+  std::vector<Run> runs_;
+  std::vector<Index> tile_starts_;
 };
 
 struct Scratch {
@@ -76,12 +104,22 @@ struct Scratch {
   Buffer<double> sums;
 };
 
-void draw_groups(const Key& key, EntryLaw law, std::uint64_t position, Range groups, double* out) {
-  alignas(simd::kLineBytes) std::uint32_t words[kGroupsPerBand * kGroup];
-  for (Index g = 0; g < groups.size(); ++g) {
-    draws::fill_words(key, position, groups.begin + g, words + g * kGroup);
-  }
-  draws::to_entries(words, groups.size() * kGroup, law, out);
+// Some groups of each of `count` consecutive columns of S. Words are made several groups ahead of
+// their use, which lets the long chains of dependent steps overlap.
+void draw_groups(const Key& key, EntryLaw law, std::uint64_t position, Index count, Range groups,
+                 double* out) {
+  constexpr Index kTogether = draws::kMostWords / (kGroupsPerBand * kGroup);
+  alignas(simd::kLineBytes) std::uint32_t words[draws::kMostWords];
+  const Index band = groups.size() * kGroup;
+  for_each_step({0, count}, kTogether, [&](Range columns) {
+    std::uint32_t* to = words;
+    for (Index i = columns.begin; i < columns.end; ++i) {
+      for (Index g = groups.begin; g < groups.end; ++g, to += kGroup) {
+        draws::fill_words(key, position + i, g, to);
+      }
+    }
+    draws::to_entries(words, columns.size() * band, law, out + columns.begin * band);
+  });
 }
 
 }  // namespace
@@ -89,7 +127,7 @@ void draw_groups(const Key& key, EntryLaw law, std::uint64_t position, Range gro
 void draw_iid_column(const Key& key, EntryLaw law, std::uint64_t position, Index k, double* out) {
   for_each_step({0, k}, kGroup, [&](Range rows) {
     double entries[kGroup];
-    draw_groups(key, law, position, {rows.begin / kGroup, rows.begin / kGroup + 1}, entries);
+    draw_groups(key, law, position, 1, {rows.begin / kGroup, rows.begin / kGroup + 1}, entries);
     std::copy_n(entries, rows.size(), out + rows.begin);
   });
 }
@@ -109,16 +147,14 @@ void add_iid_sketch(const Block& block, const Key& key, EntryLaw law, Index k, d
     chunk.load(block, rows);
     // The sparse product keeps its sums and its entries of S in the first-level cache.
     const Index groups_per_band = chunk.sparse() ? 1 : kGroupsPerBand;
-    const Index tile_rows = chunk.sparse() ? 4 : kTileRows;
+    const Index tile_rows = chunk.sparse() ? kSparseTileRows : kTileRows;
     run_in_pieces(team, ceil_div(k, kGroup), groups_per_band, [&](Range groups, int worker) {
       Scratch& scratch = scratches.get(worker, width);
       const Index band = groups.size() * kGroup;
       std::fill_n(scratch.sums.data(), band * width, 0.0);
       for_each_step({0, rows.size()}, tile_rows, [&](Range tile) {
-        for (Index i = tile.begin; i < tile.end; ++i) {
-          draw_groups(key, law, block.position + rows.begin + i, groups,
-                      &scratch.tile[(i - tile.begin) * band]);
-        }
+        draw_groups(key, law, block.position + rows.begin + tile.begin, tile.size(), groups,
+                    scratch.tile.data());
         chunk.multiply(tile, scratch.tile.data(), band, scratch.sums.data());
       });
       const Index first = groups.begin * kGroup;

@@ -45,7 +45,8 @@ class GramSums {
     for (Index i = 0; block_.weights && i < rows.size(); ++i) {
       roots_[i] = root_weight(block_, rows.begin + i);
     }
-    const syrk::Lookahead next = load_dense(rows);
+    load_dense(rows);
+    const Lookahead next = Lookahead::after(block_, rows);
     syrk::add_upper(tile_.data(), rows.size(), columns_.padded, dense_.data(), next);
     if (!columns_.sparse.empty()) add_sparse(rows);
   }
@@ -68,10 +69,9 @@ class GramSums {
     double value;
   };
 
-  syrk::Lookahead load_dense(Range rows) {
+  void load_dense(Range rows) {
     const Index stride = columns_.padded;
     const double* const roots = roots_.data();
-    syrk::Lookahead next{tile_.data()};
     double* corner = tile_.data();
     for_each_part(block_, [&]<class P>(const P& part, Index offset) {
       if constexpr (Constant<P>) {
@@ -79,14 +79,9 @@ class GramSums {
         for (Index i = 0; i < rows.size(); ++i) corner[i * stride] = value * roots[i];
       } else if constexpr (Dense<P>) {
         load_shifted(part, rows, shift_ + offset, corner);
-        const Index bytes = rows.size() * part.row_stride * Index{sizeof(*part.data)};
-        if (has_long_rows(part) && bytes > next.bytes) {
-          next = {part.data + (rows.end - 1) * part.row_stride + part.width, bytes};
-        }
       }
       if constexpr (!Sparse<P>) corner += part.width;
     });
-    return next;
   }
 
   template <class Value>

@@ -14,76 +14,118 @@ namespace {
 // Columns are transformed in panels one cache line wide.
 constexpr Index kPanel = 8;
 constexpr Index kTileRows = 64;
-// Segments are taken together up to this size, so that starting threads costs little.
-constexpr Index kBatchElements = 1 << 20;
+// Up to this size, each worker has segments of its own. Larger ones are shared, to save memory.
+constexpr Index kPrivateBytes = 24 << 20;
 
-class Batch {
+// The sums for the sampled rows, panel by panel, and room for the segment that is being added.
+class Segments {
  public:
-  Batch(const Block& block, Index segment, Index segments)
+  Segments(const Block& block, const Key& key, std::span<const std::uint64_t> sampled, Index length,
+           const Workers& workers)
       : block_(block),
-        segment_(segment),
+        key_(key),
+        sampled_(sampled),
+        length_(length),
+        workers_(workers),
         panels_(ceil_div(block.width(), kPanel)),
         // The extra line keeps the panels' rows out of each other's cache sets.
-        panel_stride_((segments * segment + 1) * kPanel),
-        data_(panels_ * panel_stride_) {}
+        panel_stride_((length + 1) * kPanel),
+        segment_(panels_ * panel_stride_),
+        tiles_(Buffer<double>::zeros(workers.count() * kTileRows * panels_ * kPanel)),
+        signs_(sampled.size()),
+        sums_(Buffer<double>::zeros(panels_ * sampled.size() * kPanel)) {}
 
-  Index panels() const { return panels_; }
+  // Adds the segment that starts at row `first`. Rows outside the block are zero.
+  void add(Index first) {
+    run_in_pieces(workers_, length_ / kTileRows, length_, [&](Range tiles, int worker) {
+      double* const tile = &tiles_[worker * kTileRows * panels_ * kPanel];
+      for (Index t = tiles.begin; t < tiles.end; ++t) load(first, t * kTileRows, tile);
+    });
+    for (std::size_t j = 0; j < sampled_.size(); ++j) {
+      signs_[j] = sign_of(std::popcount(sampled_[j] & (block_.position + first)));
+    }
+    workers_.run(panels_, [&](Index panel, int) { gather(panel); });
+  }
 
-  // Puts the signed rows `rows` of the block at row `at` of the batch, with the stages between
-  // them done while they are at hand. Rows outside the block are zero.
-  void load(const Key& key, Range rows, Index at, double* tile) const {
+  void add_sums_to(double* out) const {
+    const Index k = sampled_.size();
+    const Index width = block_.width();
+    const double scale = 1 / std::sqrt(static_cast<double>(k));
+    for_each_step({0, k}, kTileRows, [&](Range rows) {
+      for_each_step({0, width}, kPanel, [&](Range columns) {
+        for (Index j = rows.begin; j < rows.end; ++j) {
+          simd::add_scaled(out + j * width + columns.begin, scale,
+                           &sums_[columns.begin * k + j * kPanel], columns.size());
+        }
+      });
+    });
+  }
+
+ private:
+  // Puts a tile of signed rows at row `at` of the segment, with the stages between them done while
+  // they are at hand.
+  void load(Index first, Index at, double* tile) const {
     const Index stride = panels_ * kPanel;
+    const Range rows{first + at, first + at + kTileRows};
     const Range present{std::max<Index>(rows.begin, 0), std::min(rows.end, block_.rows)};
     if (present.size() < kTileRows) std::fill_n(tile, kTileRows * stride, 0.0);
+    Lookahead next;
     if (present.size() > 0) {
       double factors[kTileRows];
       for (Index i = present.begin; i < present.end; ++i) {
-        factors[i - present.begin] =
-            sign_of(key.bits(block_.position + i)) * root_weight(block_, i);
+        const double sign = sign_of(key_.bits(block_.position + i));
+        factors[i - present.begin] = sign * root_weight(block_, i);
       }
       load_tile(block_, present, factors, tile + (present.begin - rows.begin) * stride, stride, 1);
+      next = Lookahead::after(block_, present);
     }
     const auto negative = butterflies::minus_one<double>();
+    // Each butterfly asks for as many bytes of the next tile as it handles of this one.
+    const auto butterfly = [&](const double* from, Index from_stride, double* to, Index to_stride) {
+      next.fetch(4 * simd::kBytes);
+      simd::Doubles x[8];
+      for (int r = 0; r < 8; ++r) x[r] = simd::load(from + r * from_stride);
+      butterflies::across(x, negative);
+      for (int r = 0; r < 8; ++r) simd::store(to + r * to_stride, x[r]);
+    };
     for (Index panel = 0; panel < panels_; ++panel) {
-      double* const to = row(panel, at);
+      double* const to = &segment_[panel * panel_stride_ + at * kPanel];
       for (Index i = 0; i < kTileRows; i += 8) {
         for (Index j = 0; j < kPanel; j += simd::kLanes) {
-          const double* const from = tile + i * stride + panel * kPanel + j;
-          simd::Doubles x[8];
-          for (int r = 0; r < 8; ++r) x[r] = simd::load(from + r * stride);
-          butterflies::across(x, negative);
-          for (int r = 0; r < 8; ++r) simd::store(to + (i + r) * kPanel + j, x[r]);
+          butterfly(tile + i * stride + panel * kPanel + j, stride, to + i * kPanel + j, kPanel);
         }
       }
-      butterflies::trips(to, to, kTileRows * kPanel, 8 * kPanel, 3, {0, 8 * kPanel});
+      for (Index j = 0; j < 8 * kPanel; j += simd::kLanes) {
+        butterfly(to + j, 8 * kPanel, to + j, 8 * kPanel);
+      }
     }
   }
 
-  // Finishes one panel of the segment at row `at`, and adds its sampled rows to `sums`.
-  void gather(Index panel, Index at, std::uint64_t position, std::span<const std::uint64_t> sampled,
-              double* sums) const {
-    double* const rows = row(panel, at);
-    butterflies::transform(rows, rows, segment_ / kTileRows, kTileRows * kPanel, 1.0);
+  // Finishes one panel of the segment, and adds its sampled rows to the sums.
+  void gather(Index panel) const {
+    double* const rows = &segment_[panel * panel_stride_];
+    butterflies::transform(rows, rows, length_ / kTileRows, kTileRows * kPanel, 1.0, false);
+    double* const sums = &sums_[panel * sampled_.size() * kPanel];
+    const std::span<const std::uint64_t> sampled = sampled_;
+    const double* const signs = signs_.data();
+    const std::uint64_t low_bits = length_ - 1;
     for (std::size_t j = 0; j < sampled.size(); ++j) {
-      const double sign = sign_of(std::popcount(sampled[j] & position));
-      simd::add_scaled(sums + j * kPanel, sign, rows + (sampled[j] & (segment_ - 1)) * kPanel,
+      simd::add_scaled(sums + j * kPanel, signs[j], rows + (sampled[j] & low_bits) * kPanel,
                        kPanel);
     }
   }
 
- private:
-  double* row(Index panel, Index i) const { return &data_[panel * panel_stride_ + i * kPanel]; }
-
   const Block& block_;
-  Index segment_;
+  Key key_;
+  std::span<const std::uint64_t> sampled_;
+  Index length_;
+  Workers workers_;
   Index panels_;
   Index panel_stride_;
-  Buffer<double> data_;
-};
-
-struct Tile {
-  explicit Tile(Index panels) : values(Buffer<double>::zeros(kTileRows * panels * kPanel)) {}
-  Buffer<double> values;
+  Buffer<double> segment_;
+  Buffer<double> tiles_;
+  Buffer<double> signs_;
+  Buffer<double> sums_;
 };
 
 }  // namespace
@@ -93,42 +135,21 @@ void add_hadamard_sketch(const Block& block, const Key& key, std::span<const std
   const Index k = sampled.size();
   const Index width = block.width();
   if (block.rows == 0 || width == 0 || k == 0) return;
-  const Index segment = std::bit_ceil<std::uint64_t>(
+  const Index length = std::bit_ceil<std::uint64_t>(
       std::max(kTileRows, std::min(std::max<Index>(k * 3 / 4, 512), block.rows)));
   // Segments start at positions that are multiples of their length.
-  const Range covered{-static_cast<Index>(block.position % segment), block.rows};
-  const Index segments = std::clamp<Index>(kBatchElements / (segment * round_up(width, kPanel)), 1,
-                                           ceil_div(covered.size(), segment));
-  const Batch batch(block, segment, segments);
-  const auto sums = Buffer<double>::zeros(batch.panels() * k * kPanel);
-  const Workers team = workers.for_cost(4.0 * segments * segment * width);
-  PerWorker<Tile> tiles(team.count());
+  const Index first = -static_cast<Index>(block.position % length);
+  const Index count = ceil_div(block.rows - first, length);
 
-  for_each_step(covered, segments * segment, [&](Range rows) {
-    const Index padded = round_up(rows.size(), segment);
-    run_in_pieces(team, padded / kTileRows, padded, [&](Range piece, int worker) {
-      double* const tile = tiles.get(worker, batch.panels()).values.data();
-      for (Index at = piece.begin * kTileRows; at < piece.end * kTileRows; at += kTileRows) {
-        batch.load(key, {rows.begin + at, rows.begin + at + kTileRows}, at, tile);
-      }
-    });
-    team.run(batch.panels(), [&](Index panel, int) {
-      for (Index at = 0; at < padded; at += segment) {
-        batch.gather(panel, at, block.position + rows.begin + at, sampled,
-                     &sums[panel * k * kPanel]);
-      }
-    });
+  const bool shared = (length + k) * width * Index{sizeof(double)} > kPrivateBytes;
+  const Workers team =
+      shared ? Workers() : workers.for_cost(4.0 * block.rows * width).at_most(count);
+  PerWorker<Segments> segments(team.count());
+  run_in_pieces(team, count, (1 << 22) / (length * width), [&](Range piece, int worker) {
+    Segments& own = segments.get(worker, block, key, sampled, length, shared ? workers : Workers());
+    for (Index i = piece.begin; i < piece.end; ++i) own.add(first + i * length);
   });
-
-  const double scale = 1 / std::sqrt(static_cast<double>(k));
-  for_each_step({0, k}, kTileRows, [&](Range rows) {
-    for_each_step({0, width}, kPanel, [&](Range columns) {
-      for (Index j = rows.begin; j < rows.end; ++j) {
-        simd::add_scaled(out + j * width + columns.begin, scale,
-                         &sums[columns.begin * k + j * kPanel], columns.size());
-      }
-    });
-  });
+  segments.for_each([&](const Segments& own) { own.add_sums_to(out); });
 }
 
 }  // namespace fastsketch

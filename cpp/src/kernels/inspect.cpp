@@ -69,7 +69,10 @@ double read_sum(const double* data, Index size, const Workers& workers) {
     const Index length = piece.size() / (kStreams * simd::kLanes) * simd::kLanes;
     simd::Doubles sums[kStreams] = {};
     for (Index i = piece.begin; i < piece.begin + length; i += simd::kLanes) {
-      for (int s = 0; s < kStreams; ++s) sums[s] += simd::load(data + i + s * length);
+      for (int s = 0; s < kStreams; ++s) {
+        simd::prefetch(data + i + s * length, 512);
+        sums[s] += simd::load(data + i + s * length);
+      }
     }
     for (const simd::Doubles& partial : sums) totals[worker] += simd::sum(partial);
     for (Index i = piece.begin + kStreams * length; i < piece.end; ++i) totals[worker] += data[i];

@@ -4,6 +4,20 @@
 
 namespace fastsketch {
 
+Lookahead Lookahead::after(const Block& block, Range rows) {
+  Lookahead next;
+  if (rows.end >= block.rows) return next;
+  for_each_part(block, [&]<class P>(const P& part, Index) {
+    if constexpr (Dense<P>) {
+      const Index bytes = rows.size() * part.row_stride * Index{sizeof(*part.data)};
+      if (!has_long_rows(part) || part.row_stride > 2 * part.width || bytes <= next.bytes_) return;
+      next.base_ = part.data + rows.end * part.row_stride;
+      next.bytes_ = bytes;
+    }
+  });
+  return next;
+}
+
 double entries_per_row(const Block& block) {
   const double rows = std::max<Index>(block.rows, 1);
   double total = 0;
@@ -46,11 +60,16 @@ void load_tile(const Block& block, Range rows, const double* factors, double* ou
     } else {
       if constexpr (Dense<P>) {
         if (has_long_rows(part) && column_stride == 1) {
+          const Index width = part.width;
           for (Index i = rows.begin; i < rows.end; ++i) {
             const auto* from = part.data + i * part.row_stride;
             double* to = &cell(i, 0);
             const double scale = factor(i);
-            for (Index j = 0; j < part.width; ++j) to[j] = scale * from[j];
+            Index j = 0;
+            for (; j + simd::kLanes <= width; j += simd::kLanes) {
+              simd::store(to + j, scale * simd::load_doubles(from + j));
+            }
+            for (; j < width; ++j) to[j] = scale * from[j];
           }
           return;
         }

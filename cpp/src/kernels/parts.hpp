@@ -153,6 +153,25 @@ inline double root_weight(const Block& block, Index row) {
   return block.weights ? std::sqrt(block.weights[row]) : 1.0;
 }
 
+// The memory of the next tile's rows, to be asked for a little at a time while this one is in use.
+class Lookahead {
+ public:
+  // For the widest part with long rows, if there is one.
+  static Lookahead after(const Block& block, Range rows);
+
+  FASTSKETCH_INLINE void fetch(Index bytes) {
+    if (done_ >= bytes_) return;
+    for (Index line = 0; line < bytes; line += simd::kLineBytes)
+      simd::prefetch(base_, done_ + line);
+    done_ += bytes;
+  }
+
+ private:
+  const void* base_ = nullptr;
+  Index bytes_ = 0;
+  Index done_ = 0;
+};
+
 // Roughly how many values a row stores, by which work is divided.
 double entries_per_row(const Block& block);
 

@@ -14,11 +14,6 @@ bool is_matrix_product(const Block& block, Index count) {
   return count >= 6 && entries_per_row(block) > 0.25 * block.width();
 }
 
-Index tile_rows(const Block& block) {
-  // Finding a tile in a sparse column takes a search.
-  return has_sparse_columns(block) ? 1 << 15 : 512;
-}
-
 // The first column of the widest part with long rows, or -1. Its two products are fused.
 Index fused_offset(const Block& block) {
   Index found = -1;
@@ -33,6 +28,13 @@ Index fused_offset(const Block& block) {
   return found;
 }
 
+// A tile is read twice, so it should stay in cache, unless its widest part is fused.
+Index tile_rows(const Block& block, Index count) {
+  // Finding a tile in a sparse column takes a search.
+  if (has_sparse_columns(block)) return 1 << 15;
+  return count == 1 && fused_offset(block) >= 0 ? 2048 : 512;
+}
+
 class NormalProducts {
  public:
   NormalProducts(const Block& block, const double* vectors, Index count)
@@ -41,7 +43,7 @@ class NormalProducts {
         count_(count),
         width_(block.width()),
         as_matrix_(is_matrix_product(block, count)),
-        tile_rows_(as_matrix_ ? 128 : tile_rows(block)),
+        tile_rows_(as_matrix_ ? 128 : tile_rows(block, count)),
         fused_(fused_offset(block)),
         tile_(as_matrix_ ? tile_rows_ * width_ : 0),
         images_(tile_rows_ * (as_matrix_ ? count : 2)),
@@ -117,7 +119,7 @@ class NormalProducts {
 template <class Visit>
 void run_products(const Block& block, Index count, const Workers& team, Visit visit) {
   const Index most = kTaskElements / (entries_per_row(block) * count);
-  run_in_pieces(team, block.rows, std::max(most, tile_rows(block)), visit);
+  run_in_pieces(team, block.rows, std::max(most, tile_rows(block, count)), visit);
 }
 
 }  // namespace
@@ -138,7 +140,7 @@ void multiply(const Block& block, const double* vectors, Index count, double* ou
       });
       return;
     }
-    for_each_step(piece, tile_rows(block), [&](Range rows) {
+    for_each_step(piece, tile_rows(block, count), [&](Range rows) {
       for (Index v = 0; v < count; ++v) {
         double* const u = out + v * block.rows + rows.begin;
         std::fill_n(u, rows.size(), 0.0);

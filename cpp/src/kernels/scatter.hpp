@@ -30,31 +30,40 @@ struct Output {
   Output from_column(Index column) const { return {data + column, rows, stride}; }
 };
 
-// Rows in the order of memory. The output rows are random, so they are asked for ahead of time.
+// Rows in the order of memory, from several places at once, which memory serves faster than one.
+// The output rows are random, so they are asked for ahead of time.
 template <class Value>
 void stream_rows(const DensePart<Value>& part, Range columns, Targets targets, Output out) {
-  const Index width = columns.size();
-  const Index count = targets.rows.size() * targets.layers;
-  const Index ahead = std::clamp<Index>(512 / width, 2, 16);
-  const Index row_bytes = part.row_stride * Index{sizeof(Value)};
+  constexpr Index kStreams = 2;
   constexpr Index kPerLine = simd::kLineBytes / sizeof(double);
+  const Index width = columns.size();
+  const Index rows = targets.rows.size();
+  const Index layers = targets.layers;
+  const Index steps = ceil_div(rows, kStreams);
+  const Index ahead = std::clamp<Index>(400 / width, 1, 8);
+  const Index ahead_bytes =
+      std::clamp<Index>(100 / width, 1, 8) * part.row_stride * Index{sizeof(Value)};
+  const Index last = rows * layers - 1;
+  const Value* const first = part.data + targets.rows.begin * part.row_stride + columns.begin;
   out = out.from_column(columns.begin);
-  for (Index i = targets.rows.begin, t = 0; i < targets.rows.end; ++i) {
-    const Value* const from = part.data + i * part.row_stride + columns.begin;
-    for (Index layer = 0; layer < targets.layers; ++layer, ++t) {
-      double* const to = out.row(targets.buckets[t]);
-      const double* const later = out.row(targets.buckets[std::min(t + ahead, count - 1)]);
-      const double multiplier = targets.multipliers[t];
-      Index j = 0;
-      for (; j + kPerLine <= width; j += kPerLine) {
+  for (Index step = 0; step < steps; ++step) {
+    for (Index i = step; i < rows; i += steps) {
+      const Value* const from = first + i * part.row_stride;
+      for (Index t = i * layers; t < (i + 1) * layers; ++t) {
+        double* const to = out.row(targets.buckets[t]);
+        const double* const later = out.row(targets.buckets[std::min(t + ahead * layers, last)]);
+        const double multiplier = targets.multipliers[t];
+        Index j = 0;
+        for (; j + kPerLine <= width; j += kPerLine) {
+          simd::prefetch(later + j);
+          simd::prefetch(from + j, ahead_bytes);
+          simd::add_scaled(to + j, multiplier, from + j, kPerLine);
+        }
         simd::prefetch(later + j);
-        simd::prefetch(from + j, ahead * row_bytes);
-        simd::add_scaled(to + j, multiplier, from + j, kPerLine);
+        simd::prefetch(later + width - 1);
+        simd::prefetch(from + width - 1, ahead_bytes);
+        simd::add_scaled(to + j, multiplier, from + j, width - j);
       }
-      simd::prefetch(later + j);
-      simd::prefetch(later + width - 1);
-      simd::prefetch(from + width - 1, ahead * row_bytes);
-      simd::add_scaled(to + j, multiplier, from + j, width - j);
     }
   }
 }
@@ -85,7 +94,8 @@ void gather_rows(const DensePart<Value>& part, Range buckets, Targets targets, O
       from[r] = first + order[at + r] * part.row_stride;
       later[r] = first + order[std::min(at + r + kTogether, last)] * part.row_stride;
       multipliers[r] = simd::broadcast(targets.multipliers[order[at + r]]);
-      simd::prefetch(targets.multipliers + order[std::min(at + r + 2 * kTogether, last)]);
+      const Index far = order[std::min(at + r + 3 * kTogether, last)];
+      simd::prefetch(targets.multipliers + far);
     }
     Index j = 0;
     for (; j + 8 <= width; j += 8) {
@@ -163,17 +173,46 @@ void add_columns(std::span<const Column<Value>> columns, Targets targets, Output
   }
 }
 
-// CSR or coded rows whose bucket lies in `buckets`.
+struct Addition {
+  double* to;
+  double value;
+};
+
+// CSR or coded rows whose bucket lies in `buckets`. Each value lands on a random line of what may
+// be a large output, so additions wait in a queue while their lines arrive.
 template <class P>
 void add_sparse_rows(const P& part, Range buckets, Targets targets, Output out) {
-  for (Index i = targets.rows.begin, t = 0; i < targets.rows.end; ++i) {
-    for (Index layer = 0; layer < targets.layers; ++layer, ++t) {
-      if (targets.buckets[t] < buckets.begin || targets.buckets[t] >= buckets.end) continue;
-      double* const to = out.row(targets.buckets[t]);
-      const double multiplier = targets.multipliers[t];
-      for_each_in_row(part, i, [=](Index j, double value) { to[j] += multiplier * value; });
+  constexpr Index kBatchRows = 256;
+  constexpr Index kQueue = 32;
+  Index wanted[kBatchRows + 1];
+  double unused = 0;
+  Addition queue[kQueue];
+  std::fill_n(queue, kQueue, Addition{&unused, 0});
+  std::size_t queued = 0;
+  for_each_step(targets.rows, kBatchRows, [&](Range rows) {
+    for (Index layer = 0; layer < targets.layers; ++layer) {
+      // Listing the wanted rows first spares a branch that could not be predicted.
+
+      Index count = 0;
+      for (Index i = rows.begin; i < rows.end; ++i) {
+        const std::uint64_t own = targets.buckets[targets.first(i) + layer] - buckets.begin;
+        wanted[count] = i;
+        count += own < static_cast<std::uint64_t>(buckets.size());
+      }
+      for (Index w = 0; w < count; ++w) {
+        const Index i = wanted[w];
+        double* const to = out.row(targets.buckets[targets.first(i) + layer]);
+        const double multiplier = targets.multipliers[targets.first(i) + layer];
+        for_each_in_row(part, i, [&](Index j, double value) {
+          Addition& oldest = queue[queued++ % kQueue];
+          *oldest.to += oldest.value;
+          oldest = {to + j, multiplier * value};
+          simd::prefetch(to + j);
+        });
+      }
     }
-  }
+  });
+  for (const Addition& addition : queue) *addition.to += addition.value;
 }
 
 template <class P>

@@ -58,6 +58,7 @@ FASTSKETCH_INLINE Vector<T> broadcast(T value) {
 FASTSKETCH_INLINE Doubles load_doubles(const double* from) { return load(from); }
 
 FASTSKETCH_INLINE Doubles load_doubles(const float* from) {
+  // Lane by lane is the form that GCC turns into one conversion.
   return [&]<int... Lane>(std::integer_sequence<int, Lane...>) {
     return Doubles{static_cast<double>(from[Lane])...};
   }(std::make_integer_sequence<int, kLanes>());

@@ -12,13 +12,6 @@ inline constexpr Index kPadding = std::max(kRows, simd::kLanes);
 // Wider tiles repay the packing that Eigen does.
 inline constexpr Index kWidestUnpacked = 128;
 
-// Memory that the next tile will need, asked for a line at a time while this one is multiplied.
-struct Lookahead {
-  const void* base = nullptr;
-  Index bytes = 0;
-  Index done = 0;
-};
-
 // sums[i + (0, 4), j + (0, Vectors * lanes)] += the products of those columns of the tile.
 template <int Vectors>
 FASTSKETCH_INLINE void add_patch(const double* tile, Index rows, Index width, Index i, Index j,
@@ -33,13 +26,12 @@ FASTSKETCH_INLINE void add_patch(const double* tile, Index rows, Index width, In
         patch[r][v] = simd::multiply_add(left, right[v], patch[r][v]);
     }
   };
-  const Index done = next.done;
-  const Index step = done < next.bytes ? simd::kLineBytes / 4 : 0;
-  for (Index row = 0; row < rows; ++row) {
-    simd::prefetch(next.base, done + row * step);
-    add_row(tile + row * width);
+  Index row = 0;
+  for (; row + 4 <= rows; row += 4) {
+    next.fetch(simd::kLineBytes);
+    for (int step = 0; step < 4; ++step) add_row(tile + (row + step) * width);
   }
-  next.done = done + rows * step;
+  for (; row < rows; ++row) add_row(tile + row * width);
   for (int r = 0; r < kRows; ++r) {
     for (int v = 0; v < Vectors; ++v) {
       double* const to = sums + (i + r) * width + j + v * simd::kLanes;

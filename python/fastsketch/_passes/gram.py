@@ -29,8 +29,7 @@ class Gram:
         if not len(self._halves):
             self.shift = _typical_row(block)
             self.shift[0] = 0
-            copies = max(1, min(threads, _COPIES_BYTES // (8 * block.width**2)))
-            self._halves = np.zeros((copies, block.width, block.width))
+            self._halves = _empty_halves(block.width, threads)
         core.add_gram(block, self.shift, self._halves, threads)
         self.nobs += block.rows if block.weights is None else int(np.count_nonzero(block.weights))
 
@@ -44,9 +43,7 @@ class Gram:
             self._halves[0] += gram / 2 + np.outer(gram[0] + gram[0, 0] * change / 2, change)
 
     def matrix(self) -> Floats:
-        with np.errstate(over="ignore", invalid="ignore"):
-            half: Floats = self._halves.sum(axis=0)
-            return half + half.T
+        return _symmetrized(self._halves)
 
     def diagonal(self) -> Floats:
         return np.asarray(2 * np.einsum("cii->i", self._halves))
@@ -55,6 +52,24 @@ class Gram:
         """The weighted sums of 1, of the shifted last column, and of its square."""
         (ones, upper), (lower, last) = self._halves[:, [[0], [-1]], [0, -1]].sum(axis=0).tolist()
         return 2 * ones, upper + lower, 2 * last
+
+
+def gram_of(matrix: Floats, threads: int) -> Floats:
+    """matrixᵀ·matrix, on our own threads: those of BLAS would go on spinning into the next pass."""
+    width = matrix.shape[1]
+    halves = _empty_halves(width, threads)
+    core.add_gram(Block((Dense(matrix),), len(matrix)), np.zeros(width), halves, threads)
+    return _symmetrized(halves)
+
+
+def _empty_halves(width: int, threads: int) -> Floats:
+    return np.zeros((max(1, min(threads, _COPIES_BYTES // (8 * width**2))), width, width))
+
+
+def _symmetrized(halves: Floats) -> Floats:
+    with np.errstate(over="ignore", invalid="ignore"):
+        half: Floats = halves.sum(axis=0)
+        return half + half.T
 
 
 def _typical_row(block: Block) -> Floats:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import qr
 
+from .._blas import serial_blas
+from .._passes.gram import gram_of
 from .._passes.products import NormalProducts
 from .._sources.block import Block, Dense
 from .._typing import Floats, Indices
@@ -52,12 +54,12 @@ class Factor:
 
     @property
     def aliased(self) -> Indices:
-        return np.setdiff1d(np.arange(len(self.norms)), self.kept)
+        return np.delete(np.arange(len(self.norms)), self.kept)
 
     @property
     def condition(self) -> float:
         """‖R⁻¹‖_F once the columns have unit length."""
-        return float(np.linalg.norm(self.basis * self.norms[:, None]))
+        return float(np.sqrt(np.sum((self.basis * self.norms[:, None]) ** 2)))
 
     def solve(self, gradients: Floats) -> Floats:
         """W times each row."""
@@ -88,7 +90,7 @@ class Regression:
 
     @classmethod
     def from_solution(cls, solution: Solution, constant: Floats) -> "Regression":
-        has_constant = bool(solution.rss[0] <= 1e-18 * (constant @ constant))
+        has_constant = bool(solution.rss[0] <= 1e-18 * np.sum(constant**2))
         return cls(solution.factor, solution.params[1], float(solution.rss[1]), has_constant)
 
 
@@ -113,13 +115,21 @@ def solve_sketch(
     pivot: bool = False,
 ) -> Solution:
     """Regress each other column on `regressors`: by Cholesky where that is safe, else by QR."""
-    gram = matrix.T @ matrix
+    gram = gram_of(matrix, threads)
+    with serial_blas(len(gram)):
+        solution = _solve_by_cholesky(matrix, gram, regressors, threads)
+    return solution or solve_by_qr(matrix, regressors, tolerance, pivot=pivot)
+
+
+def _solve_by_cholesky(
+    matrix: Floats, gram: Floats, regressors: slice, threads: int
+) -> Solution | None:
     norms = np.sqrt(np.diag(gram)[regressors])
     scaled = None
     if norms.all():
         scaled = cholesky(gram[regressors, regressors] / norms / norms[:, None])
     if scaled is None or inverse_gram_norm(scaled) > _SAFE_FOR_CHOLESKY:
-        return solve_by_qr(matrix, regressors, tolerance, pivot=pivot)
+        return None
 
     p = len(norms)
     basis = invert(scaled) / norms[:, None]

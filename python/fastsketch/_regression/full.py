@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._blas import serial_blas
 from .._sources.source import Source
 from .._typing import Floats
 from .._warnings import warn
@@ -73,14 +74,17 @@ def _try_refining(source: Source, request: Request, retrying: bool) -> Estimate 
     if sample_is_uneven(sketched):
         return None
     residual_dof(sketched.moments.nobs, factor.rank)
-    if isinstance(request.method, CountSketch) and risks_collisions(sketched, request.key):
+    if isinstance(request.method, CountSketch) and risks_collisions(
+        sketched, request.key, source.threads
+    ):
         return None
     if lost_rank(source, factor, request.key):
         return None
     # Even a sturdy sketch can misjudge the variance of a category that has two or three rows.
     exact_bread = retrying and gram_is_affordable(source, request.k)
     try:
-        estimate = _Refined(source, request, sketched, exact_bread).estimate()
+        with serial_blas(factor.rank if request.cov_type == "nonrobust" else 0):
+            estimate = _Refined(source, request, sketched, exact_bread).estimate()
     except BadSketchError:
         return None
     if retrying and not exact_bread:

@@ -14,6 +14,8 @@ SPARE_ROWS = 20_000
 # Multiply-adds of a matrix product in the time of one read.
 _FLOPS_PER_READ = 10.0
 _MOST_SKETCH_VALUES = 1 << 25
+# Beyond this even a narrow sketch leaves the cache, and each row costs several times more.
+_MOST_SKETCH_ROWS = 100_000
 _ASSUMED_ROWS = 10**7
 
 
@@ -32,7 +34,7 @@ def refinement_plan(source: Source, tolerance: float) -> tuple[int, float]:
     """The k that reaches the tolerance soonest, and the cost of getting there."""
     p, n = len(source.design.names), max(expected_rows(source), 1)
     least = max(p + SPARE_ROWS, 5 * p)
-    most = max(least, min(_MOST_SKETCH_VALUES // (p + 2), n // 8))
+    most = max(least, min(_MOST_SKETCH_VALUES // (p + 2), n // 8, _MOST_SKETCH_ROWS))
     plans = []
     for passes in range(1, 60):
         # After that many passes the error is √(n/k)·((p + 1)/k)^(passes/2) standard errors.
@@ -51,11 +53,12 @@ def solver_size(source: Source) -> int:
 
     def cost(k: int) -> float:
         passes = 2 * math.log(1e11) / math.log(k / (p + 4))
-        return passes * _pass_cost(source) + k * width * (40 + 2.5 * width / _FLOPS_PER_READ)
+        return passes * _pass_cost(source) + k * width * (100 + 2.5 * width / _FLOPS_PER_READ)
 
     least = 16 * p + 100
+    most = max(least, min(_MOST_SKETCH_VALUES // width, _MOST_SKETCH_ROWS))
     sizes = [round(least * 1.25**step) for step in range(40)]
-    return min((k for k in sizes if k == least or k * width <= _MOST_SKETCH_VALUES), key=cost)
+    return min((k for k in sizes if k <= most), key=cost)
 
 
 def exact_is_cheaper(source: Source, tolerance: float, robust: bool) -> bool:
@@ -80,7 +83,7 @@ def _pass_cost(source: Source) -> float:
 
 def _sketch_cost(source: Source, k: int) -> float:
     width = source.design.width + 1
-    return 1.5 * _pass_cost(source) + k * width * (12 + width / (2 * _FLOPS_PER_READ))
+    return 1.5 * _pass_cost(source) + k * width * (70 + width / (2 * _FLOPS_PER_READ))
 
 
 def _gram_cost(source: Source) -> float:

@@ -5,11 +5,14 @@ from functools import partial
 
 import numpy as np
 
+from .._blas import serial_blas
+from .._native import core
 from .._passes.combine import Both, WithConstant
 from .._passes.magnitudes import column_sizes, run_checked
 from .._passes.moments import Moments
 from .._passes.products import gram_products
 from .._seeds import Key
+from .._sources.block import Block, Dense
 from .._sources.source import Source
 from .._typing import Floats
 from ..sketches import Method
@@ -18,7 +21,8 @@ from ..sketches._rules import Projection, Rule
 from .estimate import require_rows
 from .factor import Factor, Regression, regress_sketch
 
-_LEVERAGE_PROBES = 32
+_PROBES = 8
+_CANDIDATES = 100
 # The accepted chance that two rows of high leverage share a bucket.
 _COLLISION_RISK = 0.002
 
@@ -87,19 +91,24 @@ def lost_rank(source: Source, factor: Factor, key: Key) -> bool:
     return bool(np.sqrt(squares[0]) > 1e-10 * np.linalg.norm(mix) or squares[1] > 0)
 
 
-def risks_collisions(sketched: Sketched, key: Key) -> bool:
+def risks_collisions(sketched: Sketched, key: Key, threads: int) -> bool:
     """Whether so many buckets hold a row of high leverage that two such rows may share one.
 
     A collision of two rows with leverage near one can leave the rank whole, and still move the
     standard errors of their categories by tens of percent.
     """
-    factor = sketched.regression.factor
-    # Four times the mean leverage is out of reach of chance, for 32 probes.
-    heavy = 0.08 + 4 * factor.rank / sketched.k
-    probes = factor.basis
-    if factor.rank > _LEVERAGE_PROBES:
-        signs = key.child("leverage").generator().choice([-1, 1], (factor.rank, _LEVERAGE_PROBES))
-        probes = probes @ (signs / np.sqrt(_LEVERAGE_PROBES))
-    images = sketched.matrix @ np.pad(probes, [(1, 1), (0, 0)])
-    count = np.count_nonzero(np.einsum("ij,ij->i", images, images) > heavy)
-    return bool(count * (count - 1) / (2 * sketched.k) > _COLLISION_RISK)
+    factor, rows = sketched.regression.factor, sketched.matrix
+    # A few random probes find the likeliest buckets, whose leverage is then worth computing.
+    signs = key.child("leverage").generator().choice([-1.0, 1.0], (_PROBES, factor.rank))
+    with serial_blas(factor.rank):
+        probes = np.pad(signs @ factor.basis.T, [(0, 0), (1, 1)])
+        rough = np.sum(
+            core.multiply(Block((Dense(rows),), len(rows)), probes, threads) ** 2, axis=0
+        )
+        count = min(_CANDIDATES, len(rows))
+        candidates = rows[np.argpartition(rough, -count)[-count:], 1:-1]
+        leverages = np.sum((candidates @ factor.basis) ** 2, axis=1)
+    # Beyond what chance gives a bucket of ordinary rows.
+    heavy = 0.08 + (factor.rank + 6 * np.sqrt(2 * factor.rank) + 10) / sketched.k
+    found = np.count_nonzero(leverages > heavy)
+    return bool(found * (found - 1) / (2 * sketched.k) > _COLLISION_RISK)

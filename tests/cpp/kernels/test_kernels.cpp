@@ -43,7 +43,7 @@ void test_fwht(FwhtShape shape) {
 
 void test_countsketch(const Example& example, int threads) {
   const Block& block = example.block;
-  for (const auto& [k, bands] : {std::pair<Index, Index>{9, 1}, {50, 4}, {5000, 1}}) {
+  for (const auto& [k, bands] : {std::pair<Index, Index>{9, 1}, {50, 4}, {5200, 1}, {1200, 8}}) {
     Matrix expected = Matrix::Zero(k, block.width());
     Matrix out = expected;
     for (Index i = 0; i < block.rows; ++i) {
