@@ -36,6 +36,9 @@ def partial_uncorrected(sketched: Sketched) -> Estimate:
     """WXᵀy, which is too large by about k/(k − p − 1). Its errors include that bias."""
     unbiased, errors, rss = _partial_part(sketched)
     params = sketched.regression.factor.basis @ _raw_partial(sketched)
+    # The variance grows by 1/debias², but the largest errors come with the largest estimates of
+    # it: intervals cover as they should with one such factor, and too often with both.
+    errors += Covariance(errors.p, errors.terms) * (1 / sketched.debias - 1)
     errors += Covariance.of((params - unbiased)[:, None], 1.0)
     return _estimate("partial_uncorrected", sketched, params, errors, rss)
 

@@ -161,7 +161,8 @@ class Sampling(Rule):
         rows *= (rows @ unbiased)[:, None]
         rows -= self.fixed_size * unbiased / k
         rows /= np.sqrt(np.where(leverages < _EXACT_FIT, 1 - leverages, 1.0))[:, None]
-        return unbiased, SampleSandwich.from_scores(matrix, factor, rows, self.unsampled(k))
+        errors = SampleSandwich.from_scores(matrix, factor, rows, self.unsampled(k), student=False)
+        return unbiased, errors
 
 
 def _whitened_rows(matrix: Floats, factor: Factor) -> tuple[Floats, Floats]:

@@ -35,12 +35,16 @@ class SampleSandwich(Covariance):
 
     @classmethod
     def from_scores(
-        cls, matrix: Floats, factor: Factor, scores: Floats, scale: float
+        cls, matrix: Floats, factor: Factor, scores: Floats, scale: float, *, student: bool = True
     ) -> "SampleSandwich":
-        """`scores` has each row's share of the error, in the coordinates of `factor.basis`."""
+        """`scores` has each row's share of the error, in the coordinates of `factor.basis`.
+
+        Without `student`, the law is normal for as many carriers as normal columns have.
+        """
         k = len(matrix)
-        plain = Covariance.of(factor.basis, scale * (scores.T @ scores), k - factor.rank)
-        penalties = 1 / np.maximum(carriers(matrix, factor) - 1, 1) - 1 / (k - 1)
+        dof, free = (k - factor.rank, 1) if student else (np.inf, 3)
+        plain = Covariance.of(factor.basis, scale * (scores.T @ scores), dof)
+        penalties = 1 / np.maximum(carriers(matrix, factor) - 1, 1) - free / (k - 1)
         return cls(plain.p, plain.terms, sandwich=plain, penalties=np.maximum(penalties, 0))
 
     def __add__(self, other: Covariance) -> Covariance:
