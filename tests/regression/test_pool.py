@@ -85,3 +85,9 @@ def test_samples_that_lose_rank_are_left_out():
 def test_bad_options(options, message):
     with pytest.raises(ValueError, match=message):
         fs.pool(*regression_data(), **options)
+
+
+def test_copies_of_the_data_that_cannot_fit_are_refused():
+    X = np.broadcast_to(1.0, (10**7, 10))
+    with pytest.raises(ValueError, match="10,000 cosine sketches would need"):
+        fs.pool(X, X[:, 0], k=50, sketches=10_000, method="cosine")

@@ -109,6 +109,8 @@ def _independent_sketches(
     source: Source, method: Method, k: int, count: int, cross: bool, key: Key
 ) -> list[Sketched]:
     prepared, width = method._prepare(source, k, key), source.design.width + 1
+    held = 8 * count * prepared._held_values(k, width)
+    check_memory(held, f"{count:,} {method.name} sketches", "use fewer, or method='hadamard'")
     # The first member gathers the exact Xᵀy for all.
     starts = [
         partial(prepared._start, k, width, key.child("pooled", j), cross and j == 0)

@@ -107,6 +107,10 @@ class Method(ABC):
         vars(known).update(facts)
         return known
 
+    def _held_values(self, k: int, width: int) -> int:
+        """What a pass of this prepared method holds beside the sketch."""
+        return 0
+
     def _fitting_size(self, k: int, rows: int) -> int:
         """A default k, lowered to what this method can draw from so many rows."""
         return k

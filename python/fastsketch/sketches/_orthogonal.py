@@ -158,6 +158,9 @@ class Cosine(Method):
             )
         return self._knowing(_rows=rows)
 
+    def _held_values(self, k: int, width: int) -> int:
+        return self._rows * width
+
     def _fitting_size(self, k: int, rows: int) -> int:
         return min(k, rows)
 
@@ -233,6 +236,9 @@ class Haar(Method):
             check_drawable(k, source.rows, "method='haar'")
         _check_haar_size(source.rows or k, k)
         return self
+
+    def _held_values(self, k: int, width: int) -> int:
+        return k * k
 
     def _fitting_size(self, k: int, rows: int) -> int:
         return min(k, rows, _MOST_HAAR_VALUES // max(rows, 1))
