@@ -48,9 +48,9 @@ def fit(
         The sketch: a name, or an object from `fastsketch.sketches`.
     estimator
         "refined" comes within `tolerance` of the full fit in a few passes, and "exact" is the
-        full fit. "complete", "partial" and "combined" take one pass and "one_step" two; they are
-        far noisier. "auto" takes the cheaper of "exact" and "refined", or "complete" for a long
-        stream that can be read only once.
+        full fit. "complete", "partial", "partial_uncorrected" (for study) and "combined" take one
+        pass and "one_step" two; they are far noisier. "auto" takes the cheaper of "exact" and
+        "refined", or "complete" for a long stream that can be read only once.
     tolerance
         How far a refined coefficient may lie from the full fit's, in standard errors.
     weights
@@ -153,6 +153,7 @@ def fit_source(
     rng: Rng,
     threads: int | None,
     progress: bool | None,
+    warn_of_aliases: bool = True,
 ) -> Fit:
     if len(source.design.responses) != 1:
         raise ValueError(
@@ -163,6 +164,8 @@ def fit_source(
     source.progress = None if progress is None else check_flag("progress", progress)
     seed = resolve_seed(rng)
     result = estimate(source, k, method, estimator, tolerance, cov_type, Key(seed))
+    if not warn_of_aliases:
+        return Fit(seed, source.passes, cov_type, result, source.design, source.dropped)
     return make_fit(
         result, source.design, cov_type, seed=seed, passes=source.passes, dropped=source.dropped
     )

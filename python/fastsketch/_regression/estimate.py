@@ -37,6 +37,8 @@ class Estimate:
         The number of clusters, where errors are clustered.
     notes
         Remarks for the summary.
+    errors_by_pass
+        The typical distance from the full fit, in classical standard errors, as it was refined.
     doubts
         Reasons not to trust the intervals. Each becomes a warning, and a remark.
     missed_columns
@@ -55,6 +57,7 @@ class Estimate:
     method: str | None = None
     clusters: int | None = None
     notes: tuple[str, ...] = ()
+    errors_by_pass: tuple[float, ...] = ()
     doubts: tuple[str, ...] = ()
     missed_columns: bool = False
 

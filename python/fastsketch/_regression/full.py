@@ -120,6 +120,7 @@ class _Refined:
             k=self._sketched.k,
             method=self._sketched.method.name,
             clusters=clusters,
+            errors_by_pass=tuple(e / self._sigma for e in self._refinement.history if self._sigma),
         )
 
     @property

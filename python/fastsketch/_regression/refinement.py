@@ -47,6 +47,8 @@ class Refinement:
         self._shrinkage = 1.0
         self._largest_step = np.inf
         self._largest_left = np.inf
+        # The typical error, in units of `unit_errors`: of the sketch's fit, then after each pass.
+        self.history = [float(np.sqrt(self._solver.squares[0] * sketched.debias / factor.rank))]
         self._observe(self._start_rss)
 
     @property
@@ -95,6 +97,7 @@ class Refinement:
         seen = float(solver.squares[0]) / squares_before if squares_before > 0 else 0.0
         surprising = seen > expected * (1 + 4 * np.sqrt(2 / rank))
         self._shrinkage = min(seen, 1.0) if surprising else expected
+        self.history.append(self._spread)
         # A fault of the sketch in a few columns hides in the total, but not in the largest step.
         kept = self._factor.kept
         steps = (self._factor.basis @ solver.residuals[0])[kept] / self.unit_errors[kept]
