@@ -1,8 +1,8 @@
 import pytest
 from numpy.testing import assert_allclose
 
-from fastsketch._sources.tables import columnar, flow
-from fastsketch.inference import _files, iterative_sketching, least_squares
+from fastsketch._sources.tables import columnar, flow, reader
+from fastsketch.inference import iterative_sketching, least_squares
 from inference_support import sales_table
 
 TABLE = sales_table(20_000).sort_values("shop", ascending=False)
@@ -33,24 +33,28 @@ def rows_read(monkeypatch):
     [
         ("y ~ x", 150_000, 1),
         ("y ~ x + C(shop, levels=['a', 'b', 'c'])", 150_000, 1),
-        ("y ~ x + shop", _files.KEPT_BYTES, 1),
-        ("y ~ scale(x) + shop", _files.KEPT_BYTES, 1),
+        ("y ~ x + shop", reader.CACHE_BYTES, 1),
+        ("y ~ scale(x) + shop", reader.CACHE_BYTES, 1),
         ("y ~ x + shop", 150_000, 2),
     ],
 )
 def test_a_hundred_runs_read_the_file_once(
     path, rows_read, monkeypatch, formula, kept_bytes, reads
 ):
-    monkeypatch.setattr(_files, "KEPT_BYTES", kept_bytes)
+    monkeypatch.setattr(reader, "CACHE_BYTES", kept_bytes)
     result = least_squares(formula, path, rng=0)
     assert result.runs == 100
     assert sum(rows_read) == reads * len(TABLE)
     assert_allclose(result.conf_int(), least_squares(formula, TABLE, rng=0).conf_int())
 
 
-def test_each_further_step_reads_the_file_again(path, rows_read):
+@pytest.mark.parametrize(("kept_bytes", "reads"), [(reader.CACHE_BYTES, 1), (150_000, 4)])
+def test_further_steps_read_only_a_large_file_again(
+    path, rows_read, monkeypatch, kept_bytes, reads
+):
+    monkeypatch.setattr(reader, "CACHE_BYTES", kept_bytes)
     result = iterative_sketching("y ~ x + shop", path, steps=3, rng=0)
-    assert sum(rows_read) == 3 * len(TABLE)
+    assert sum(rows_read) == reads * len(TABLE)
     assert_allclose(result.estimate, iterative_sketching("y ~ x + shop", TABLE, rng=0).estimate)
 
 

@@ -71,9 +71,9 @@ def open_source(
     elif check_flag("intercept", intercept):
         raise ValueError("a formula has an intercept unless it says '- 1'; leave out intercept=")
     else:
-        from ._files import open_formula
+        from .._sources.tables import open_table
 
-        source = open_formula(
+        source = open_table(
             X,
             y,
             missing=missing,

@@ -14,7 +14,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fastsketch._sources.tables import csv_bytes, csv_file, files, open_table
+from fastsketch._sources.tables import csv_bytes, csv_file, open_table, reader
 from fastsketch._sources.tables.csv_records import Records
 from fastsketch._warnings import SketchWarning
 from table_support import assert_same, make_frame, matrix, read
@@ -297,7 +297,7 @@ def test_cells_are_never_evaluated(save, tmp_path, monkeypatch):
 def test_a_file_is_parsed_once_if_it_fits_the_budget(budget, readings, save, monkeypatch):
     calls = []
     batches = csv_file.CsvFile.batches
-    monkeypatch.setattr(files, "CSV_CACHE_BYTES", budget)
+    monkeypatch.setattr(reader, "CACHE_BYTES", budget)
     monkeypatch.setattr(csv_file.CsvFile, "batches", lambda *a: calls.append(1) or batches(*a))
     source = open_table(FORMULA, save(CLEAN))
     assert_same(read(source), read(source))

@@ -18,8 +18,7 @@ from .model import Model
 from .paths import choose_data, expand, in_order
 from .reader import Reader
 
-# For parsed batches, and as much again for blocks while they take the batches' place.
-CSV_CACHE_BYTES = 2**27
+_TEXT_READ_COST = 60.0
 _USUAL_COMPRESSION = 3
 _FILES_COUNTED = 64
 
@@ -44,7 +43,7 @@ class FileReader(Reader):
             )
         self.is_text = bool(text)
         if text:
-            self.cache_bytes = CSV_CACHE_BYTES
+            self.read_cost = _TEXT_READ_COST
             self.rows = text[0].rows * sum(file.size for file in text) // max(text[0].size, 1)
         else:
             counted = files[:: 1 + len(files) // _FILES_COUNTED]

@@ -1,8 +1,8 @@
-"""The flow of blocks: their size, reading ahead, and keeping them between passes."""
+"""The flow of blocks: their size, and reading ahead."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, Generic, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import scipy.sparse
@@ -80,12 +80,7 @@ def _join_parts(parts: Sequence[Any]) -> Part:
     return first
 
 
-def block_bytes(block: Block) -> int:
-    fields = [block.weights, block.groups, *(field for part in block.parts for field in part)]
-    return sum(field.nbytes for field in fields if isinstance(field, np.ndarray))
-
-
-def read_ahead(items: Iterator[T]) -> Iterator[T]:
+def read_ahead(items: Iterator[T]) -> Generator[T, None, None]:
     """Yield the items, while another thread makes the next one."""
     try:
         with ThreadPoolExecutor(1, "fastsketch-read") as reader:
@@ -96,32 +91,3 @@ def read_ahead(items: Iterator[T]) -> Iterator[T]:
     finally:
         if close := getattr(items, "close", None):
             close()
-
-
-class Cache(Generic[T]):
-    """Remembers a sequence that is costly to make, if all of it fits in `budget` bytes."""
-
-    def __init__(self, size: Callable[[T], int], budget: float) -> None:
-        self._size = size
-        self._budget = budget
-        self.items: list[T] | None = None
-
-    def read(self, make: Callable[[], Iterable[T]]) -> Iterator[T]:
-        if self.items is not None:
-            yield from self.items
-            return
-        kept: list[T] = []
-        total = 0
-        for item in make():
-            if self._budget:
-                total += self._size(item)
-                kept.append(item)
-                if total > self._budget:
-                    self.disable()
-                    kept.clear()
-            yield item
-        if self._budget:
-            self.items = kept
-
-    def disable(self) -> None:
-        self.items, self._budget = None, 0

@@ -10,6 +10,9 @@ from .batch import Batch, as_table, column_names, to_batch
 from .flow import batch_rows
 from .model import Model
 
+# For batches, and as much again for blocks while they take the batches' place.
+CACHE_BYTES = 2**27
+
 
 class Reader(ABC):
     """Data in any container.
@@ -20,14 +23,19 @@ class Reader(ABC):
         The columns on offer.
     rows
         The number of rows, complete or not, if it is known or can be guessed cheaply.
-    cache_bytes
-        How much memory it is worth spending so as not to read the data again.
+    read_cost
+        As for a source, where the data are read again. The default suits Parquet.
     """
 
     names: list[str]
     rows: int | None = None
     rereadable = True
-    cache_bytes: float = 0
+    read_cost = 8.0
+
+    @property
+    def cache_bytes(self) -> float:
+        """How much memory it is worth spending so as not to read the data again."""
+        return CACHE_BYTES
 
     @abstractmethod
     def batches(self, model: Model) -> Iterator[Batch]: ...

@@ -3,8 +3,9 @@
 import functools
 import itertools
 from collections import Counter, deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
 from typing import Any, Self, cast
 
 from ..._warnings import warn
@@ -12,8 +13,9 @@ from ..block import Block
 from ..progress import track
 from ..source import Design, Encoder, LocalSource, P, Pass
 from .batch import Batch
+from .caches import BatchCache, BlockCache
 from .encoder import FormulaEncoder, NoEncoder
-from .flow import Cache, block_bytes, read_ahead, resize, split
+from .flow import read_ahead, resize, split
 from .learning import Statistics, is_learning, learn, settle, summarise_statistics
 from .levels import Survey, needs_every_batch, survey
 from .model import Model, factor_names
@@ -95,39 +97,42 @@ class RereadableSource(_BatchedSource):
     def __init__(
         self, model: Model, reader: Reader, csv: Mapping[str, object] | None, progress: bool | None
     ) -> None:
-        self._read = functools.partial(reader.batches, model)
-        self._batches = Cache[Batch](lambda batch: batch.nbytes, reader.cache_bytes)
-        self._blocks = Cache[Block](block_bytes, reader.cache_bytes)
+        self._batches = BatchCache(functools.partial(reader.batches, model), reader.cache_bytes)
 
-        def scan() -> Iterator[Batch]:
-            batches: Any = read_ahead(self._batches.read(self._read))
-            return cast(Iterator[Batch], track(batches, "scanning", reader.rows, progress))
+        def scan() -> Generator[Batch, None, None]:
+            with closing(read_ahead(self._batches.look())) as batches:
+                yield from track(cast(Any, batches), "scanning", reader.rows, progress)
 
         model = _learn(model, scan)
         seen, rows = Survey(), None
-        for batch in scan():
-            seen = seen.merge(survey(evaluate(model, batch)))
-            if not needs_every_batch(model, seen):
-                break
-        else:
-            rows = seen.rows
+        with closing(scan()) as batches:
+            for batch in batches:
+                seen = seen.merge(survey(evaluate(model, batch)))
+                if not needs_every_batch(model, seen):
+                    break
+            else:
+                rows = seen.rows
         self.plan = make_plan(model, seen)
         design = make_design(self.plan, FormulaEncoder(self.plan.predictors(), csv))
         super().__init__(design, rows=rows, entries_per_row=self.plan.entries_per_row)
-        if rows is not None:
+        if rows is None:
+            rows = max(seen.rows, (reader.rows or 0) * seen.rows // (seen.rows + seen.dropped))
+            self.rows_hint = rows
+        else:
             self.dropped = seen.dropped
-        elif reader.rows is not None:
-            self.rows_hint = max(seen.rows, reader.rows * seen.rows // (seen.rows + seen.dropped))
-        if self._batches.items is None:
-            self._batches.disable()
+
+        size = 8 * rows * self.entries_per_row
+        if size > reader.cache_bytes and not self._batches.is_whole:
+            self.read_cost = reader.read_cost
+        # The size is a guess, so a near miss is worth a try.
+        self._blocks = BlockCache(reader.cache_bytes if size <= 2 * reader.cache_bytes else 0)
 
     def blocks(self) -> Iterator[Block]:
-        def make() -> Iterator[Block]:
-            return resize(self._encode(read_ahead(self._batches.read(self._read))))
-
-        yield from self._blocks.read(make)
-        if self._blocks.items is not None:
-            self._batches.disable()
+        yield from self._blocks.read(
+            lambda: resize(self._encode(read_ahead(self._batches.finish())))
+        )
+        if self._blocks.blocks is not None:
+            self._batches.forget()
 
 
 class StreamSource(_BatchedSource):
