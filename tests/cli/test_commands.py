@@ -239,3 +239,11 @@ def test_errors_take_one_line(error, words, message):
     sketch.save("s.fsk")
     Path("cut.fsk").write_bytes(Path("s.fsk").read_bytes()[:100])
     assert message in error(*words)
+
+
+def test_options_may_stand_between_the_data_and_the_formula(capsys):
+    assert main(["fit", "all.csv", "--weights", "w", "y ~ x", "--format", "json"]) == 0
+    found = [row["coef"] for row in json.loads(capsys.readouterr().out)["coefficients"]]
+    assert_allclose(found, smf.wls("y ~ x", TABLE, weights=TABLE.w).fit().params)
+    with pytest.raises(SystemExit, match="2"):
+        main(["fit", "all.csv", "y ~ x", "--wieghts", "w"])

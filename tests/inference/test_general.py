@@ -249,3 +249,10 @@ def scaled(scale):
 def test_bad_input_is_explained(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+def test_a_labelled_scale_is_matched_by_label():
+    def run(size, rng):
+        return pd.Series({"a": 0.0, "b": 0.0}), pd.Series({"b": 10.0, "a": 1.0})
+
+    assert pivotal(run, 10, rng=0).bse.to_dict() == pytest.approx({"a": 1, "b": 0.1})

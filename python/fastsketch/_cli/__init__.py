@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from .._config import __version__
-from .._results.summary import _printable
+from .._text import printable
 from . import demo, fit, merge, plan, sketch
 
 _COMMANDS = (fit, sketch, merge, plan, demo)
@@ -38,7 +38,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     if not (sys.argv[1:] if argv is None else argv):
         parser.print_help(sys.stderr)
         return 2
-    args = parser.parse_args(argv)
+    args, rest = parser.parse_known_args(argv)
+    if rest:
+        # Inputs may stand on both sides of an option, and argparse takes only the first run.
+        if not hasattr(args, "inputs") or any(word.startswith("-") for word in rest if word != "-"):
+            parser.error(f"unrecognized arguments: {' '.join(rest)}")
+        args.inputs += rest
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Files get every name whatever the locale, and a console escapes what it cannot show.
         fixed = sys.stdout.isatty() or os.environ.get("PYTHONIOENCODING")
@@ -65,7 +70,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _report(kind: str, message: object) -> None:
     line = _KEYWORD.sub(_as_flag, " ".join(str(message).split()))
-    print(f"fastsketch: {kind}: {_printable(line)}", file=sys.stderr)
+    print(f"fastsketch: {kind}: {printable(line)}", file=sys.stderr)
 
 
 def _as_flag(match: re.Match[str]) -> str:

@@ -49,15 +49,11 @@ def register(subparsers: Any) -> None:
     add("--groups", metavar="COLUMN", help="labels of the clusters")
     options.add_sketch_options(parser, stored=False)
 
-    add = parser.add_argument_group("output").add_argument
+    group = parser.add_argument_group("output")
+    add = group.add_argument
     add("--format", choices=FORMATS, default="table", help="default: table")
     add("--alpha", type=float, default=0.05, help="one minus the intervals' level (default: 0.05)")
-    add(
-        "--target",
-        choices=("population", "full_data"),
-        default="population",
-        help="what the errors and intervals are about (default: population)",
-    )
+    options.add_target_option(group, "what the errors and intervals are about")
 
     add = parser.add_argument_group("saved sketches").add_argument
     many: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "NAME"}

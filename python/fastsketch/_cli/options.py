@@ -2,18 +2,19 @@
 
 import argparse
 import contextlib
+import math
 import os
 import secrets
 import shutil
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
+from decimal import Decimal, InvalidOperation
 from typing import Any
 
 from .._sources.source import Source
 from .._stored.envelope import starts_as_sketch
 from ..sketches._api import METHODS
-from .plan import _count as whole_number
 
 CSV_OPTIONS = (
     "delimiter",
@@ -28,6 +29,26 @@ CSV_OPTIONS = (
 )
 # Programs that read JSON numbers as doubles keep this many bits.
 _SEED_BITS = 53
+
+
+def whole_number(text: str) -> int:
+    """A whole number, which may be written as 1e7 or 1_000."""
+    try:
+        number = Decimal(text)
+        if math.isfinite(number) and number == int(number):
+            return int(number)
+    except (InvalidOperation, ValueError):
+        pass
+    raise argparse.ArgumentTypeError(f"must be a whole number, not {text!r}")
+
+
+def add_target_option(group: Any, meaning: str) -> None:
+    group.add_argument(
+        "--target",
+        choices=("population", "full_data"),
+        default="population",
+        help=f"{meaning} (default: population)",
+    )
 
 
 def add_sketch_options(parser: argparse.ArgumentParser, *, stored: bool) -> None:

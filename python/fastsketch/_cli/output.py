@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .._results.fit import Fit
-from .._results.summary import _printable
+from .._text import printable
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 
@@ -60,7 +60,7 @@ def _number(value: float) -> float | None:
 
 def _text_cell(name: str) -> str:
     """Names come from the data: a spreadsheet must not run them, nor a terminal obey them."""
-    name = _printable(name)
+    name = printable(name)
     guard = "'" if name.lstrip().startswith(_FORMULA_STARTS) else ""
     # Always quoted, it stays one cell in a spreadsheet that splits at semicolons too.
     return '"' + guard + name.replace('"', '""') + '"'

@@ -1,10 +1,10 @@
 """`fastsketch plan`: the size of sketch that each goal needs."""
 
 import argparse
-import math
 import warnings
 from collections.abc import Iterator
-from decimal import Decimal, InvalidOperation
+
+from .options import add_target_option, whole_number
 
 # Each goal, with the options that it cannot do without.
 _NEEDS = {
@@ -33,9 +33,9 @@ def register(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]") 
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument
-    add("-n", "--n", type=_count, required=True, help="rows of the data")
-    add("-p", "--p", type=_count, required=True, help="regressors, the intercept included")
-    add("-k", "--k", type=_count, help="also print the chances of success at this size")
+    add("-n", "--n", type=whole_number, required=True, help="rows of the data")
+    add("-p", "--p", type=whole_number, required=True, help="regressors, the intercept included")
+    add("-k", "--k", type=whole_number, help="also print the chances of success at this size")
     add(
         "--goal",
         action="append",
@@ -51,26 +51,27 @@ def register(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]") 
     add = parser.add_argument_group("uniform sampling").add_argument
     add("--moments", type=float, help="order of the regressors' highest finite moment")
     add("--leverage", type=float, help="largest leverage of a row")
-    add("--sketches", type=_count, default=1, help="samples that must all succeed (default: 1)")
+    add(
+        "--sketches",
+        type=whole_number,
+        default=1,
+        help="samples that must all succeed (default: 1)",
+    )
 
-    add = parser.add_argument_group("tests and intervals from one pass").add_argument
+    group = parser.add_argument_group("tests and intervals from one pass")
+    add = group.add_argument
     add("-t", "--t", type=float, help="t statistic expected of a fit to all the rows")
     add("--effect", type=float, help="distance from the null hypothesis to detect")
     add("--width", type=float, help="wanted width of an interval")
     add("--se", type=float, help="standard error in the pilot fit, or else on all the rows")
-    add("--pilot-size", type=_count, help="rows of the pilot's sketch")
+    add("--pilot-size", type=whole_number, help="rows of the pilot's sketch")
     add("--alpha", type=float, default=0.05, help="level of the test or interval (default: 0.05)")
     add("--power", type=float, default=0.8, help="of the one-sided test (default: 0.8)")
-    add(
-        "--target",
-        choices=("population", "full_data"),
-        default="population",
-        help="what the interval is for (default: population)",
-    )
-    parser.set_defaults(run=run)
+    add_target_option(group, "what the interval is for")
+    parser.set_defaults(run=_run)
 
 
-def run(args: argparse.Namespace) -> None:
+def _run(args: argparse.Namespace) -> None:
     from .._warnings import SketchWarning
     from ..planning._sizes import check_tall
 
@@ -89,17 +90,6 @@ def run(args: argparse.Namespace) -> None:
     if args.k is not None:
         lines += ["", *_chances(args)]
     print("\n".join(lines))
-
-
-def _count(text: str) -> int:
-    """A whole number, which may be written as 1e7 or 1_000."""
-    try:
-        number = Decimal(text)
-        if math.isfinite(number) and number == int(number):
-            return int(number)
-    except (InvalidOperation, ValueError):
-        pass
-    raise argparse.ArgumentTypeError(f"must be a whole number, not {text!r}")
 
 
 def _goals(args: argparse.Namespace) -> list[str]:

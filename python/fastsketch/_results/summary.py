@@ -5,6 +5,7 @@ import textwrap
 from dataclasses import dataclass
 from itertools import zip_longest
 
+from .._text import printable
 from .._typing import Floats
 
 _TITLE = "Least Squares Regression Results"
@@ -22,7 +23,7 @@ class Summary:
     _notes: tuple[str, ...]
 
     def as_text(self) -> str:
-        rows = [[_printable(cell) for cell in row] for row in self._cells()]
+        rows = [[printable(cell) for cell in row] for row in self._cells()]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         width = max(sum(widths) + 2 * (len(widths) - 1), _LEAST_WIDTH)
         widths[0] += width - sum(widths) - 2 * (len(widths) - 1)
@@ -64,7 +65,7 @@ class Summary:
     def _fact_lines(self, width: int) -> list[str]:
         half = (width - 3) // 2
         entries = [
-            f"{name}: {_printable(value).rjust(half - len(name) - 2)}"
+            f"{name}: {printable(value).rjust(half - len(name) - 2)}"
             for name, value in self._facts.items()
         ]
         middle = (len(entries) + 1) // 2
@@ -85,8 +86,3 @@ class Summary:
 def _number(value: float, decimals: int = 4) -> str:
     plain = value == 0 or 10.0 ** (1 - decimals) <= abs(value) < 1e6
     return f"{value:.{decimals}f}" if plain else f"{value:.2e}"
-
-
-def _printable(text: str) -> str:
-    """Names come from the data, and must not move a terminal's cursor."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

@@ -1,7 +1,7 @@
 """What the columns of a stored sketch mean, and whether another's mean the same."""
 
 import math
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
@@ -9,10 +9,10 @@ import numpy as np
 
 from .._checks import suggest
 from .._sources.source import Design
+from .._text import listed
 
 Scalar: TypeAlias = str | int | float | bool | None
 
-_SHOWN = 8
 _LEVELS_SHOWN = 60
 
 
@@ -70,7 +70,7 @@ class Columns:
         ours, theirs = set(self.names), {name: j for j, name in enumerate(other.names)}
         odd = [n for n in self.names if n not in theirs] + [n for n in theirs if n not in ours]
         if odd:
-            raise ValueError(f"only one side has the columns {_listed(odd)}; give both the same")
+            raise ValueError(f"only one side has the columns {listed(odd)}; give both the same")
         if self.response != other.response:
             raise ValueError(
                 f"the response is {self.response!r} on one side and {other.response!r} on the "
@@ -92,7 +92,7 @@ class Columns:
             if is_mask or not isinstance(name, Hashable) or name not in places:
                 hint = f"; its columns have no names, so give indices from 0 to {len(keys) - 1}"
                 if self.labelled:
-                    hint = suggest(name, places) or f"; it has {_listed(self.names)}"
+                    hint = suggest(name, places) or f"; it has {listed(self.names)}"
                 raise ValueError(f"the sketch has no column {name!r}{hint}")
             chosen += places[name]
         if len(set(chosen)) < len(chosen):
@@ -161,13 +161,9 @@ def _check_levels(
     )
     shared = set(ours) & set(theirs)
     odd = [level for level in union if level not in shared]
-    difference = f"only one side has {_listed(odd)}" if odd else "they come in another order"
+    difference = f"only one side has {listed(odd)}" if odd else "they come in another order"
     inner = name[2:-1].partition(", levels=")[0] if name.startswith("C(") else name
     raise ValueError(
         f"the levels of {name} differ: {difference}; sketch every part with all the levels "
-        f"listed, as in C({inner}, levels=[{_listed(union, _LEVELS_SHOWN)}])"
+        f"listed, as in C({inner}, levels=[{listed(union, _LEVELS_SHOWN)}])"
     )
-
-
-def _listed(items: Sequence[object], most: int = _SHOWN) -> str:
-    return ", ".join(map(repr, items[:most])) + ", ..." * (len(items) > most)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from .._typing import Floats, Indices
-from ._layout import Layout, is_frame, is_pandas
+from ._layout import Layout, is_frame, is_series
 
 # A batch stays in cache between being gathered and being used.
 _BATCH_ENTRIES = 2**16
@@ -36,7 +36,7 @@ class Examples:
         if self._y.shape not in ((self.count,), (self.count, 1)):
             raise ValueError(f"y must have shape ({self.count},), to match X, not {self._y.shape}")
         self._y = self._y.reshape(self.count)
-        if is_frame(X) and (is_pandas(y, "Series") or is_frame(y)) and not X.index.equals(y.index):
+        if is_frame(X) and (is_series(y) or is_frame(y)) and not X.index.equals(y.index):
             raise ValueError("X and y have different indexes; align them, as by y.loc[X.index]")
         self._columns: tuple[Hashable, ...] = tuple(X.columns if is_frame(X) else range(width))
         self.names = ("const", *self._columns) if intercept else self._columns
@@ -89,7 +89,7 @@ class Examples:
 
 
 def _as_array(values: Any, name: str) -> Any:
-    if is_frame(values) or is_pandas(values, "Series"):
+    if is_frame(values) or is_series(values):
         types = list(values.dtypes) if is_frame(values) else [values.dtype]
         for position, dtype in enumerate(types):
             if dtype.kind not in "biuf":

@@ -1,13 +1,13 @@
 """The shape and labels of an estimate. The methods themselves work on flat vectors."""
 
 import math
-import sys
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from .._sources.matrices import is_instance
 from .._typing import Floats
 
 
@@ -37,7 +37,7 @@ class Layout:
 
     def align(self, values: Any, name: str) -> Floats:
         """Numbers from the user, whose last axis, if it has labels, is put in our order."""
-        if self.labels is not None and (is_pandas(values, "Series") or is_frame(values)):
+        if self.labels is not None and (is_series(values) or is_frame(values)):
             theirs = list(values.axes[-1])
             if len(theirs) != self.size or set(theirs) != set(self.labels):
                 raise ValueError(f"{name} must have the labels {list(self.labels)}, not {theirs}")
@@ -45,13 +45,12 @@ class Layout:
         return as_floats(values, name)
 
 
-def is_pandas(value: object, kind: str) -> bool:
-    pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(value, getattr(pandas, kind))
+def is_series(value: object) -> bool:
+    return is_instance(value, "pandas", "Series")
 
 
 def is_frame(value: object) -> bool:
-    return is_pandas(value, "DataFrame")
+    return is_instance(value, "pandas", "DataFrame")
 
 
 def as_floats(value: Any, name: str) -> Floats:
@@ -69,5 +68,5 @@ def flatten(value: Any, name: str) -> tuple[Floats, Layout]:
     array = as_floats(value, name)
     if array.size == 0:
         raise ValueError(f"{name} is empty")
-    labels = tuple(value.index) if is_pandas(value, "Series") else None
+    labels = tuple(value.index) if is_series(value) else None
     return array.ravel(), Layout(array.shape, labels)

@@ -9,7 +9,7 @@ import numpy as np
 from .._seeds import Key
 from .._typing import Floats
 from .._warnings import warn
-from ._layout import Layout, as_floats, flatten
+from ._layout import Layout, as_floats, flatten, is_series
 
 Run: TypeAlias = Callable[[int, np.random.Generator], Any]
 
@@ -114,7 +114,7 @@ def split_scale(output: Any, job: Job) -> tuple[Any, Any]:
 def scale_matrix(scale: Any, layout: Layout, job: Job) -> Floats:
     """A number, a value for each coordinate or a matrix, as a matrix."""
     name = f"the scale of {job}"
-    values = as_floats(scale, name)
+    values = layout.align(scale, name) if is_series(scale) else as_floats(scale, name)
     if not np.isfinite(values).all():
         raise ValueError(f"{name} holds NaN or infinity")
     if values.shape in ((), layout.shape):

@@ -11,6 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..._checks import suggest
+from ..._text import listed
+from ..matrices import is_instance
 
 _NAMES_SHOWN = 12
 
@@ -61,13 +63,9 @@ class Batch:
         return sum(array.nbytes for array in arrays if array is not None)
 
 
-def is_polars(data: object, kind: str = "DataFrame") -> bool:
-    return "polars" in sys.modules and isinstance(data, getattr(sys.modules["polars"], kind))
-
-
 def as_table(data: Any) -> Any:
     """`data` as a pandas, polars or Arrow table, or None if it is not a table in memory."""
-    if isinstance(data, pd.DataFrame | pa.Table) or is_polars(data):
+    if isinstance(data, pd.DataFrame | pa.Table) or is_instance(data, "polars", "DataFrame"):
         return data
     if isinstance(data, pa.RecordBatch):
         return pa.Table.from_batches([data])
@@ -92,8 +90,7 @@ def find_column(name: str, names: Sequence[str], container: str = "") -> int:
         return names.index(name)
     if count:
         raise ValueError(f"{count} columns of {container} are named {name!r}; rename them")
-    listed = ", ".join(map(repr, names[:_NAMES_SHOWN])) + ", ..." * (len(names) > _NAMES_SHOWN)
-    hint = suggest(name, names) or f"; the columns are {listed or 'none'}"
+    hint = suggest(name, names) or f"; the columns are {listed(names, _NAMES_SHOWN) or 'none'}"
     raise ValueError(f"there is no column {name!r} in {container}{hint}")
 
 

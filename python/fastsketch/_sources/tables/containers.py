@@ -2,7 +2,6 @@
 
 import io
 import os
-import sys
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -10,8 +9,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ..matrices import is_dask
-from .batch import as_table, is_polars
+from ..matrices import is_dask, is_instance
+from .batch import as_table
 from .files import FileReader
 from .reader import DatasetReader, Reader, StreamReader, TableReader
 
@@ -38,10 +37,9 @@ def open_reader(
     if all(table is not None for table in tables):
         return TableReader(tables)
 
-    datasets = sys.modules.get("pyarrow.dataset")
-    if datasets is not None and isinstance(data, datasets.Dataset):
+    if is_instance(data, "pyarrow.dataset", "Dataset"):
         return DatasetReader(data)
-    if is_polars(data, "LazyFrame"):
+    if is_instance(data, "polars", "LazyFrame"):
         raise TypeError("data is a polars LazyFrame; pass data.collect(), or the files it scans")
     if is_dask(data):
         raise TypeError(

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._checks import suggest
+from ..._text import listed
 from ..block import Block
 from .columns import Labels
 from .factors import Numbers
@@ -16,8 +17,6 @@ from .levels import NumericShape, SeenLabels, Survey, choose_levels, parse_label
 from .model import Model, factor_names
 from .rows import Rows
 from .terms import Shape, Term, build_terms
-
-_LEVELS_SHOWN = 8
 
 
 @dataclass(frozen=True)
@@ -95,13 +94,11 @@ class Plan:
         if table.min() < 0 and codes.min() < 0:
             row = int(codes.argmin())
             label = uniques[labels.codes[row]]
-            listed = ", ".join(map(repr, levels[:_LEVELS_SHOWN]))
-            more = ", ..." * (len(levels) > _LEVELS_SHOWN)
             options = self.model.factors[name].categorical
             remedy = "add it to levels=" if options and options.levels and self.responses else ""
             raise ValueError(
                 f"{name} has the level {label!r} at {rows.locate(row)}, which is not among "
-                f"{listed}{more}; {remedy or self.remedy}"
+                f"{listed(levels)}; {remedy or self.remedy}"
                 + (suggest(label, levels) if isinstance(label, str) else "")
             )
         return codes
