@@ -251,6 +251,7 @@ def test_a_copy_goes_its_own_way():
         (lambda: sketch_of(FRAME).fit(columns=["A"]), "did you mean 'a'"),
         (lambda: sketch_of(FRAME).fit(columns="ab"), "must be a list"),
         (lambda: formula_sketch("y ~ a.rank()", TABLE), "depends on other rows"),
+        (lambda: formula_sketch("y.rank() ~ a", TABLE), "depends on other rows"),
     ],
 )
 def test_bad_input(call, message):

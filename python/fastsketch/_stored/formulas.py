@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from .._sources.source import Source
-from .._sources.tables.encoder import NoEncoder
-from .._sources.tables.expression import _Module
+from .._sources.tables.expression import ModuleName
 from .._sources.tables.model import Factor
 from .._sources.tables.plan import Plan
+from .._sources.tables.sources import FormulaSource
 from .._sources.tables.terms import Term
 from .columns import Formula, Scalar
 
@@ -20,11 +20,12 @@ _MOST_VALUES = 1000
 
 
 def record_formula(text: str, source: Source) -> Formula:
-    if isinstance(encoder := source.design.encoder, NoEncoder):
+    if isinstance(source, FormulaSource) and source.entangled:
         raise ValueError(
-            f"{encoder.factor} depends on other rows than its own, so it would mean something "
+            f"{source.entangled[0]} depends on other rows than its own, so it would mean something "
             "else in each update; store it as a column"
         )
+    # A formula on a Dask frame has a plan too, and its module may not be importable.
     plan: Plan = vars(source)["plan"]
     shapes = plan.shapes.items()
     return Formula(
@@ -47,7 +48,7 @@ def _label(term: Term) -> str:
 def _state(factor: Factor) -> tuple[Scalar, ...]:
     expression = factor.expression
     # np.log(x) is the same whether or not the caller has imported NumPy.
-    given = [value for value in expression.variables.values() if not isinstance(value, _Module)]
+    given = [value for value in expression.variables.values() if not isinstance(value, ModuleName)]
     # Other contrasts are told apart by the names of their columns.
     custom = getattr(factor.categorical and factor.categorical.contrasts, "contrasts", [])
     learned = [expression.learned[statistic.key] for statistic in expression.statistics]

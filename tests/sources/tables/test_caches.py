@@ -14,7 +14,8 @@ def path(request, tmp_path, monkeypatch):
     monkeypatch.setattr("fastsketch._sources.tables.csv_bytes.HEAD_BYTES", 10_000)
     monkeypatch.setattr(csv_file, "CHUNK_BYTES", 10_000)
     path = tmp_path / f"data.{request.param}"
-    getattr(FRAME, f"to_{request.param}")(path, index=False)
+    options = {"row_group_size": 300} if request.param == "parquet" else {}
+    getattr(FRAME, f"to_{request.param}")(path, index=False, **options)
     return path
 
 

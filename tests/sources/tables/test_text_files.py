@@ -294,7 +294,9 @@ def test_cells_are_never_evaluated(save, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(("budget", "readings"), [(2**20, 1), (2000, 3)])
-def test_a_file_is_parsed_once_if_it_fits_the_budget(budget, readings, save, monkeypatch):
+def test_a_file_is_parsed_once_if_it_fits_the_budget(
+    budget, readings, save, small_chunks, monkeypatch
+):
     calls = []
     batches = csv_file.CsvFile.batches
     monkeypatch.setattr(reader, "CACHE_BYTES", budget)

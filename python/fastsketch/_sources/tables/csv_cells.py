@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from .csv_bytes import decode_cell
 from .csv_options import CsvOptions
-from .levels import DATE
+from .levels import DATE, parse_label
 
 _MISSING = ("NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "#N/A", "<NA>", "\\N")
 # These may be labels, but they are not numbers.
@@ -170,6 +170,15 @@ class Notation:
         return all(_matches(cells.raw, form).true_count for form in (r"\.\d\d0$", r"^[1-9]\d*$"))
 
     def read_numbers(self, cells: Cells) -> Any:
+        numbers = self._parse(cells)
+        # A code such as -999 is saved as -999.00 among decimals.
+        words = self.options.missing_values or ()
+        parsed = [parse_label(word.replace(self.decimal or ".", ".")) for word in words]
+        if codes := [float(code) for code in parsed if type(code) in (int, float)]:
+            return pc.if_else(pc.is_in(numbers, pa.array(codes)), None, numbers)
+        return numbers
+
+    def _parse(self, cells: Cells) -> Any:
         decimal = self.decimal or "."
         if decimal == "." and (numbers := as_plain_numbers(cells)) is not None:
             return numbers

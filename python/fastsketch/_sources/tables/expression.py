@@ -24,7 +24,16 @@ _REDUCTIONS = {"mean", "std", "var", "sum", "min", "max", "median", "quantile", 
 _NUMPY_REDUCTIONS = {*_REDUCTIONS, "percentile", "average", "ptp", "amin", "amax"}
 _WINDOWS = {"groupby", "rolling", "expanding", "ewm", "resample", "str"}
 _SHIFTS = {"lag", "shift", "diff", "pct_change"}
-_MISSING_AWARE = {"fillna", "isna", "isnull", "notna", "notnull", "isnan", "isfinite", "nan_to_num"}
+_MISSING_AWARE = {
+    *("isna", "isnull", "notna", "notnull", "isnan", "isfinite"),
+    *("fillna", "nan_to_num", "ffill", "bfill", "interpolate", "combine_first"),
+}
+# Like the comparison operators, these give a missing value an answer.
+_TESTS = {
+    *("eq", "ne", "lt", "le", "gt", "ge", "between", "isin", "astype", "digitize"),
+    *("equal", "not_equal", "less", "less_equal", "greater", "greater_equal", "isclose"),
+    *("contains", "startswith", "endswith", "match", "fullmatch"),
+}
 
 
 class Statistic(NamedTuple):
@@ -42,7 +51,7 @@ class Statistic(NamedTuple):
     options: str
 
 
-class _Module(NamedTuple):
+class ModuleName(NamedTuple):
     """Stands for a module, which cannot be pickled."""
 
     name: str
@@ -87,7 +96,7 @@ class Expression:
     def run(self, code: str, inputs: Mapping[str, Any]) -> Any:
         """Evaluate the code, or a piece of it, with `inputs` in place of the placeholders."""
         variables = {
-            name: importlib.import_module(value.name) if isinstance(value, _Module) else value
+            name: importlib.import_module(value.name) if isinstance(value, ModuleName) else value
             for name, value in self.variables.items()
         }
         # Transforms write to their state.
@@ -130,30 +139,42 @@ def rewrite(
     name: str, tree: ast.expr, columns: Sequence[str], namespace: Mapping[str, Any]
 ) -> Expression:
     """Resolve the names in `tree`: columns first, then the caller's, then formulaic's."""
-    callees = (node.func for node in ast.walk(tree) if isinstance(node, ast.Call))
-    called = _attributes(tree) | {callee.id for callee in callees if isinstance(callee, ast.Name)}
-    sees_missing = bool(called & _MISSING_AWARE)
+    called = {_callee(node) for node in ast.walk(tree)}
     rewriter = _Rewriter(tree, columns, namespace)
     tree = rewriter.visit(copy.deepcopy(tree))
-    compared: set[str] = set()
-    if not sees_missing:
-        for node in ast.walk(tree):
-            if isinstance(node, ast.Compare):
-                compared |= names_in(node) & rewriter.used.keys()
     return Expression(
         name,
         ast.unparse(tree),
         rewriter.used,
         {
-            key: _Module(value.__name__) if isinstance(value, ModuleType) else value
+            key: ModuleName(value.__name__) if isinstance(value, ModuleType) else value
             for key, value in rewriter.variables.items()
         },
         tuple(rewriter.statistics),
-        compared=tuple(sorted(compared)),
+        compared=tuple(sorted(_compared(tree) & rewriter.used.keys())),
         elementwise=rewriter.is_elementwise(tree),
         shifts=bool(called & _SHIFTS),
-        sees_missing=sees_missing,
+        sees_missing=bool(called & _MISSING_AWARE),
     )
+
+
+def _callee(node: ast.AST) -> str | None:
+    match node:
+        case ast.Call(ast.Name(name) | ast.Attribute(_, name)):
+            return name
+    return None
+
+
+def _compared(tree: ast.AST) -> set[str]:
+    """The names that enter a test, unless the code deals with their missing values itself."""
+    tested: set[str] = set()
+    handled: set[str] = set()
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Compare) or _callee(node) in _TESTS:
+            tested |= names_in(node)
+        elif _callee(node) in _MISSING_AWARE:
+            handled |= names_in(node)
+    return tested - handled
 
 
 def _attributes(tree: ast.AST) -> set[str]:
@@ -186,6 +207,17 @@ class _Rewriter(ast.NodeTransformer):
         placeholder = f"_column_{find_column(name, self.available)}"
         self.used[placeholder] = name
         return ast.Name(placeholder, ast.Load())
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
+        match node:
+            case ast.BinOp(_, ast.BitXor(), ast.Constant(int() | float())):
+                raise ValueError(
+                    f"in {ast.unparse(node)}, ^ is Python's exclusive or; for a power, write **"
+                )
+            case ast.BinOp(ast.Compare(), ast.Add() | ast.Sub()):
+                # NumPy adds truth values as a logical or.
+                node.left = ast.BinOp(node.left, ast.Mult(), ast.Constant(1))
+        return self.generic_visit(node)
 
     def visit_Call(self, node: ast.Call) -> ast.AST:
         if not isinstance(node.func, ast.Name):

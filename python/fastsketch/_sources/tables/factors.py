@@ -70,8 +70,10 @@ def run_on(
             raise
         except Exception as error:
             failures.append(error)
+    is_text = ".dt." in code and any(kind_of(series) == "label" for series in inputs.values())
     raise ValueError(
         f"{expression.name} cannot be evaluated: {type(failures[0]).__name__}: {failures[0]}"
+        + "; dates held as text, as in a CSV file, need pd.to_datetime(...) first" * is_text
     ) from failures[0]
 
 

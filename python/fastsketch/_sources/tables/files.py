@@ -72,6 +72,10 @@ def _open(
         return [ParquetFile(path)]
     if head.startswith((b"ARROW1\0", b"\xff\xff\xff\xff")):
         return [ArrowFile(path, is_stream=head[0] == 0xFF)]
+    if head.startswith(b"\x93NUMPY"):
+        raise ValueError(
+            f"{path} is a NumPy array; pass numpy.load(path, mmap_mode='r') to fastsketch.fit"
+        )
     if head.startswith((b"PK\3\4", b"PK\5\6")):
         return [CsvFile(path, *member, options, hints) for member in _members(path)]
     size = os.path.getsize(path) * (_USUAL_COMPRESSION if compression_of(head) else 1)

@@ -1,6 +1,7 @@
 """A formula, parsed and matched with the columns of the data."""
 
 import ast
+import itertools
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -8,9 +9,11 @@ from typing import Any
 
 from formulaic import Formula, SimpleFormula
 from formulaic.errors import FormulaicError
+from formulaic.parser.algos.tokenize import tokenize
 from formulaic.transforms.contrasts import Contrasts, CustomContrasts
 
 from ..._checks import check_choice
+from ..._warnings import warn
 from .batch import find_column
 from .expression import Expression, parse_code, rewrite
 
@@ -139,7 +142,18 @@ def _parse_sides(formula: str, columns: Sequence[str]) -> tuple[tuple[Any, ...],
         )
     if not right:
         raise ValueError(f"the formula {formula!r} has no terms on its right-hand side")
+    _warn_of_idle_powers(formula)
     return tuple(left), tuple(right)
+
+
+def _warn_of_idle_powers(formula: str) -> None:
+    """Outside a call, a power crosses terms, and a lone term crossed with itself is itself."""
+    for base, operator in itertools.pairwise(tokenize(formula)):
+        if operator.token in ("^", "**") and base.token != ")":
+            warn(
+                f"in a formula, a power of {base.token} is {base.token} itself; "
+                f"for its square, write I({base.token}**2)"
+            )
 
 
 def _parse_factor(

@@ -5,6 +5,8 @@ import glob
 import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from fnmatch import fnmatch
+from pathlib import PurePath
 from typing import Any
 from urllib.parse import unquote
 
@@ -14,6 +16,12 @@ _PACKED = r"(\.(gz|bz2|xz|zst|lz4|zip))?$"
 _DATA = re.compile(rf"\.(parquet|pq|parq|arrows?|feather|ipc|csv|tsv|zip){_PACKED}", re.IGNORECASE)
 _MAYBE_DATA = re.compile(rf"(^[^.]*|\.(txt|dat|tab|psv)){_PACKED}", re.IGNORECASE)
 _NOTES = re.compile(r"readme|licen[cs]e|notice", re.IGNORECASE)
+# These formats keep replaced and deleted rows in their files, and a log says which count.
+_TABLE_LOGS = {
+    "Delta Lake": "_delta_log",
+    "Hudi": ".hoodie",
+    "Iceberg": os.path.join("metadata", "*.metadata.json"),
+}
 
 
 def expand(items: Sequence[Any]) -> list[tuple[str, dict[str, str | None]]]:
@@ -24,8 +32,21 @@ def expand(items: Sequence[Any]) -> list[tuple[str, dict[str, str | None]]]:
         if (real := os.path.realpath(path)) in seen:
             raise ValueError(f"{path} is among the files twice, which would repeat its rows")
         seen.add(real)
+    _refuse_packed_copies([path for path, _ in found])
     # Spark and others write empty files for empty partitions.
     return [entry for entry in found if os.path.getsize(entry[0])] or found
+
+
+def _refuse_packed_copies(paths: Sequence[str]) -> None:
+    known = set(paths)
+    for path in paths:
+        bare = re.sub(_PACKED, "", path)
+        for other in (bare, f"{bare}.csv") if bare != path else ():
+            if other in known:
+                raise ValueError(
+                    f"{path} seems to be a copy of {other}, which would repeat its rows; "
+                    "choose the files with a glob such as '*.csv', or rename one"
+                )
 
 
 def _expand(path: str) -> list[tuple[str, dict[str, str | None]]]:
@@ -42,7 +63,8 @@ def _expand(path: str) -> list[tuple[str, dict[str, str | None]]]:
         )
     elif wild := re.search(r"[*?[]", path):
         root = os.path.dirname(path[: wild.start()]) or os.curdir
-        matches = [m for m in glob.glob(path, recursive=True) if not _hidden(os.path.basename(m))]
+        _refuse_logged_table(root)
+        matches = [m for m in glob.glob(path, recursive=True) if not _hidden_by_wildcard(m, path)]
         # With ** the files of a folder are matches themselves.
         files = [m for m in matches if os.path.isfile(m)] or [
             file for match in matches if os.path.isdir(match) for file in _folder(match)
@@ -60,12 +82,29 @@ def _hidden(name: str) -> bool:
     return name.startswith((".", "_", "~$")) and "=" not in name
 
 
+def _hidden_by_wildcard(match: str, pattern: str) -> bool:
+    """Whether a match has a part, such as Spark's _temporary, that the pattern does not name."""
+    named = list(filter(_hidden, PurePath(pattern).parts))
+    hidden = filter(_hidden, PurePath(match).parts)
+    return not all(any(fnmatch(part, name) for name in named) for part in hidden)
+
+
+def _refuse_logged_table(folder: str) -> None:
+    for kind, log in _TABLE_LOGS.items():
+        if glob.glob(log, root_dir=folder):
+            raise ValueError(
+                f"{folder} is a table in the {kind} format, whose files may hold outdated rows; "
+                "open it with that format's library, and pass an Arrow dataset or table"
+            )
+
+
 def _folder(folder: str) -> list[str]:
     def fail(error: OSError) -> None:
         raise error
 
     def walk() -> Iterator[str]:
         for parent, folders, names in os.walk(folder, onerror=fail, followlinks=True):
+            _refuse_logged_table(parent)
             folders[:] = [name for name in folders if not _hidden(name)]
             yield from (os.path.join(parent, name) for name in names)
 

@@ -45,23 +45,25 @@ def _learn(model: Model, read: Callable[[], Iterable[Batch]]) -> Model:
     return model
 
 
-class _FormulaSource(LocalSource):
+class FormulaSource(LocalSource):
+    """`entangled` names the factors that mean nothing apart from these very rows."""
+
+    plan: Plan
+    entangled: tuple[str, ...] = ()
+
     def describe_row(self, position: int) -> str:
         return f"row {position} of the complete rows" if self.dropped else f"row {position}"
 
 
-class TableSource(_FormulaSource):
+class TableSource(FormulaSource):
     """One table, encoded once. Its formula may use any rows it likes, as `lag(x)` does."""
 
     def __init__(self, model: Model, batch: Batch, threads: int) -> None:
         model = _learn(model, lambda: [batch])
         rows = evaluate(model, batch, whole=True, threads=threads)
         self.plan = make_plan(model, survey(rows))
-        unrepeatable = [
-            name
-            for name in factor_names(model.terms)
-            if name in rows.entangled and not model.factors[name].expression.shifts
-        ]
+        self.entangled = tuple(n for n in rows.entangled if not model.factors[n].expression.shifts)
+        unrepeatable = [name for name in factor_names(model.terms) if name in self.entangled]
         design = make_design(self.plan, NoEncoder(unrepeatable[0]) if unrepeatable else None)
         super().__init__(design, rows=rows.count, entries_per_row=self.plan.entries_per_row)
         self.dropped = rows.dropped
@@ -72,8 +74,7 @@ class TableSource(_FormulaSource):
         return split(self._block)
 
 
-class _BatchedSource(_FormulaSource):
-    plan: Plan
+class _BatchedSource(FormulaSource):
     _warned = False
 
     def _encode(self, batches: Iterable[Batch]) -> Iterator[Block]:
@@ -101,7 +102,8 @@ class RereadableSource(_BatchedSource):
 
         def scan() -> Generator[Batch, None, None]:
             with closing(read_ahead(self._batches.look())) as batches:
-                yield from track(cast(Any, batches), "scanning", reader.rows, progress)
+                tracked: Any = track(cast(Any, batches), "scanning", reader.rows, progress)
+                yield from tracked
 
         model = _learn(model, scan)
         seen, rows = Survey(), None
