@@ -35,12 +35,12 @@ class Problem:
         values = (self.source.rows or 0) * self.source.design.width * len(self.start.params)
         return values <= _COMPENSATED_VALUES
 
-    def goals(self, params: Floats, rss: Floats) -> Floats:
+    def goals(self, params: Floats, rss: Floats, share: float = 1.0) -> Floats:
         """For each response, a value of ‖X(x − x*)‖ that is as good as a QR of the data gives."""
         factor = self.start.factor
         solution = np.linalg.norm(params * factor.norms, axis=1)
         residual = np.sqrt(rss * factor.rank / max(self.source.rows or 1, 1))
-        goals: Floats = 0.25 * _EPSILON * (solution + residual)
+        goals: Floats = 0.25 * share * _EPSILON * (solution + residual)
         if self.tol is not None:
             goals = np.maximum(goals, self.tol * np.linalg.norm(factor.whiten(params), axis=1))
         return goals
@@ -67,6 +67,8 @@ def conjugate_gradients(problem: Problem) -> Outcome:
     free_step = 1.0 if problem.k is None else free_step_length(factor.rank, problem.k)
     # What a step without a pass leaves of the error, with room for a sketch's bad luck.
     rate = 1.0 if problem.k is None else min(1.0, 1.5 * np.sqrt((factor.rank + 4) / problem.k))
+    # Exact gradients let the small entries of x come out right too, for a step or two more.
+    share = 0.003 if problem.compensated else 1.0
     errors: list[float] = []
     for finished_rounds in range(_MOST_ROUNDS):
         gradient, rss = gradients(problem.source, params, problem.compensated)
@@ -84,7 +86,7 @@ def conjugate_gradients(problem: Problem) -> Outcome:
             trusted = seen < 1 or problem.k is None
             current = params + solver.solutions(free_step if trusted else 0.0)
             left = np.maximum(rss - solver.decrease - free_step * solver.squares * trusted, 0)
-            goals = problem.goals(current, left)
+            goals = problem.goals(current, left, share)
             remaining = sizes * min(max(rate, seen), 1.0)
             if np.all(remaining <= np.maximum(goals, floors)):
                 break
