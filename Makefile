@@ -12,7 +12,7 @@ BUILD_INPUTS := $(CPP_FILES) pyproject.toml CMakeLists.txt $(wildcard cmake/* */
 # Where CMake finds Eigen and pybind11, once the environment exists.
 PACKAGES = $$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_path("platlib"))')
 
-.PHONY: demo test lint docs bench test-install test-asan test-tsan test-wide clean
+.PHONY: demo test lint docs bench test-install test-oldest test-asan test-tsan test-wide clean
 
 demo: $(VENV)/built $(VENV)/extra-demo
 	$(BIN)/fastsketch demo
@@ -42,6 +42,14 @@ test-install: $(VENV)/built
 	$(BIN)/cmake -S tests/cpp/consumer -B build/consumer -G Ninja -DCMAKE_PREFIX_PATH=$(abspath build/installed)
 	$(BIN)/cmake --build build/consumer
 	build/consumer/consumer
+
+test-oldest: $(VENV)/tools
+	$(PYTHON) -m venv build/oldest
+	{ $(BIN)/python tools/requirements.py --oldest; \
+	  $(BIN)/python tools/requirements.py --oldest test; } > build/oldest.txt
+	build/oldest/bin/pip install --quiet -r build/oldest.txt
+	build/oldest/bin/pip install --quiet --no-deps .
+	OPENBLAS_NUM_THREADS=1 build/oldest/bin/pytest -q -n auto --dist loadfile
 
 # The C++ tests in a build of their own, at one instruction set.
 LEVEL ?= $(if $(shell grep -s -m1 avx2 /proc/cpuinfo),avx2,baseline)

@@ -104,7 +104,7 @@ def error_by_pass(
         errors, quantity = result.errors, "Estimated ‖X(x − x*)‖"
     elif isinstance(result, Fit):
         errors = np.array(result._estimate.errors_by_pass)
-        quantity = "Typical distance from the full fit, in standard errors"
+        quantity = "Typical error, in standard errors"
     else:
         raise TypeError(f"result must come from fit, ols or lstsq, not be {type(result).__name__}")
     if not np.any(errors > 0):
