@@ -51,6 +51,14 @@ class Covariance:
             total += np.dot(root, term.core) @ root.T
         return (total + total.T) / 2
 
+    def rough_root(self, contrasts: Floats) -> Floats:
+        """F with FFᵀ = `matrix(contrasts)`, were each core its mean variance times the identity."""
+        roots = [
+            contrasts @ term.basis * np.sqrt(np.abs(np.diag(np.atleast_2d(term.core)).mean()))
+            for term in self.terms
+        ]
+        return np.hstack(roots)
+
     def variances(self, contrasts: Floats | None = None) -> Floats:
         return self.variances_and_dofs(contrasts)[0]
 

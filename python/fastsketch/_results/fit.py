@@ -127,6 +127,7 @@ class Fit:
         ----------
         r_matrix
             Text such as ``"x1 = 0, x2 = 2 * x3"``, a matrix R for Rβ = 0, or a tuple (R, q).
+            A pandas R is matched to the coefficients by name.
 
         Returns
         -------
@@ -145,8 +146,13 @@ class Fit:
         FTest
             With `fvalue`, `pvalue`, `df_num` and `df_denom`.
         """
-        covariance = self._covariance(target)
-        return f_test(self._estimate.params, covariance, *self._restrictions(r_matrix))
+        covariance, floor = self._covariance(target), None
+        matrix, null = self._restrictions(r_matrix)
+        robust = self.cov_type != "nonrobust" and target == "population"
+        if self.estimator == "refined" and robust and len(matrix) > 1:
+            # Where the full fit's sandwich is singular, only traces of the sketch fill it.
+            floor = self._estimate.sketching * 100
+        return f_test(self._estimate.params, covariance, matrix, null, floor)
 
     def predict(self, data: Any) -> Any:
         """Fitted values for new rows, given as the regressors were. Aliased columns count as zero.
