@@ -299,3 +299,18 @@ def test_a_forked_child_fits_too():
     assert receiver.poll(60)
     assert_allclose(receiver.recv(), expected, rtol=1e-12)
     child.join()
+
+
+def test_a_column_cut_from_a_sparse_array(fit):
+    X, y = regression_data()
+    column = sp.coo_array(y)
+    if column.ndim != 1:
+        pytest.skip("this SciPy has no one-dimensional sparse arrays")
+    assert_same(fit(X, column), fit(X, y))
+    assert_allclose(fit(X, y).predict(sp.coo_array(X[0])), fit(X, y).predict(X[:1]))
+
+
+def test_two_way_clustering_is_refused():
+    X, y = regression_data()
+    with pytest.raises(TypeError, match="one label per row"):
+        fs.fit(X, y, cov_type="cluster", groups=[X[:, 0] > 0, X[:, 1] > 0])

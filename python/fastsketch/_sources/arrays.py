@@ -194,7 +194,13 @@ def _group_codes(
         if groups.ndim != 1:
             raise ValueError(f"groups must have one label per row, not the shape {groups.shape}")
         groups = groups.astype(groups.dtype.newbyteorder("="), copy=False)
-    found, labels = pd.factorize(groups)
+    try:
+        found, labels = pd.factorize(groups)
+    except TypeError as error:
+        raise TypeError(
+            f"groups must have one label per row, such as a number or text ({error}); errors are "
+            "clustered in one way only"
+        ) from None
     codes = np.asarray(found, dtype=np.int64)
     if codes.size and codes.min() < 0:
         raise ValueError(f"groups has no label at row {codes.argmin()}; drop or label that row")

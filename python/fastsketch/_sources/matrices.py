@@ -159,8 +159,10 @@ class _SparseMatrix:
     def __init__(self, matrix: Any, name: str) -> None:
         if matrix.dtype.kind not in "biuf":
             raise _not_numeric(name, matrix.dtype)
-        if matrix.ndim != 2:
-            raise ValueError(f"a sparse {name} must have two dimensions, not {matrix.ndim}")
+        if matrix.ndim > 2:
+            raise ValueError(f"{name} must have one or two dimensions, not {matrix.ndim}")
+        if matrix.ndim == 1:
+            matrix = matrix.reshape((matrix.shape[0], 1))
         if matrix.format not in ("csr", "csc", "coo"):
             matrix = matrix.tocsr()
         self._matrix = matrix
