@@ -130,3 +130,36 @@ def test_nan_is_located():
     X[17, 2] = np.nan
     with pytest.raises(ValueError, match="column 2 of X has NaN at row 17"):
         fs.lstsq(X, y, k=200)
+
+
+@pytest.mark.parametrize("k", [None, 300])
+@pytest.mark.parametrize("scale", [1e3, 1e6, 1e9])
+def test_minimum_norm_with_columns_of_unlike_scale(k, scale):
+    X, y = regression_data(p=2)
+    first, second = np.linalg.lstsq(X, y, rcond=None)[0]
+    result = fs.lstsq(X[:, [0, 0, 1]] * [scale, 2 * scale, 1 / scale], y, k=k, rng=0)
+    assert_allclose(result.x, [first / 5 / scale, first * 2 / 5 / scale, second * scale], rtol=1e-9)
+
+
+def test_a_wide_system_of_unlike_scales_is_solved():
+    rng = np.random.default_rng(0)
+    X, y = rng.normal(size=(10, 40)) * 10 ** rng.uniform(-8, 8, 40), rng.normal(size=10)
+    assert_allclose(X @ fs.lstsq(X, y).x, y, atol=1e-11)
+
+
+def test_the_residual_comes_before_the_shortest_solution():
+    Z, y = regression_data(p=2)
+    X = np.column_stack([Z[:, 0], Z[:, 0] + 1e-11 * Z[:, 1], 1e-11 * Z[:, 1]])
+    with pytest.warns(fs.SketchWarning, match="not the shortest"):
+        result = fs.lstsq(X, y, rng=0)
+    assert_allclose(X @ result.x, Z @ np.linalg.lstsq(Z, y, rcond=None)[0], atol=1e-10)
+
+
+@pytest.mark.parametrize("method", ["countsketch", "uniform"])
+@pytest.mark.parametrize("background", [1e-3, 1e-6, 1e-9])
+def test_a_sketch_that_nearly_loses_rank_is_replaced(method, background):
+    X, y = regression_data(n=2000, p=30)
+    X = np.eye(2000, 30) + background * X
+    for seed in range(3):
+        result = fs.lstsq(X, y, k=200, method=method, rng=seed)
+        assert_allclose(result.x, np.linalg.lstsq(X, y, rcond=None)[0], atol=1e-10)

@@ -1,16 +1,20 @@
 """`fastsketch.lstsq`: least squares to full precision, by sketch and precondition."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.linalg import qr, solve_triangular
 
 from ._blas import serial_blas
 from ._checks import check_choice, check_integer, check_memory, check_positive
 from ._passes.gram import Triangle
 from ._passes.magnitudes import column_sizes, run_checked
-from ._regression.factor import Solution, solve_by_qr, solve_sketch
+from ._regression.factor import Factor, Solution, solve_by_qr, solve_sketch
+from ._regression.gradients import BadSketchError
 from ._regression.iterations import Outcome, Problem, conjugate_gradients, newton_steps
 from ._regression.sizing import expected_rows, solver_size
 from ._regression.sketched import lost_rank
@@ -28,6 +32,10 @@ _SOLVERS = ("lsqr", "fixed", "hessian")
 _DEFAULT_MAXITER = 300
 # With columns of unit length, singular values below about this count as zero.
 _RANK_TOLERANCE = 2e-14
+# And a column's part in a dependence is taken for rounding error below this.
+_SMALLEST_PART = 1e-13
+# The shortest solution is given up where it would cost Xx this factor in accuracy.
+_MOST_CANCELLATION = 1e8
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +102,8 @@ def lstsq(
     Warns
     -----
     SketchWarning
-        If the iteration diverges or runs out of passes.
+        If the iteration diverges or runs out of passes, or if dependent columns differ so much in
+        scale that the shortest minimizer cannot be found.
 
     Examples
     --------
@@ -122,17 +131,11 @@ def lstsq(
         k = max(chosen._fitting_size(k, expected_rows(source)), p + 1)
         k = None if direct else chosen._check_size(k, width)
 
-    start, used = _precondition(source, chosen, k, key)
-    problem = Problem(source, start, k if used else None, tol, maxiter)
-    if start.factor.rank == 0:
-        outcome = Outcome(start.params, conjugate_gradients(problem).rss, [], converged=True)
-    elif solver == "lsqr":
-        with serial_blas(p):
-            outcome = conjugate_gradients(problem)
-    elif solver == "hessian" and used is not None and k is not None:
-        outcome = newton_steps(problem, partial(_renew, used, k, width, key))
-    else:
-        outcome = newton_steps(problem, None)
+    for start, used in _preconditioners(source, chosen, k, key):
+        problem = Problem(source, start, k if used else None, tol, maxiter)
+        with suppress(BadSketchError):
+            outcome = _iterate(problem, solver, used, key)
+            break
     if outcome.diverged:
         warn(
             f"the {solver!r} iteration diverges at k = {k}, so x is its best step and not the "
@@ -141,7 +144,7 @@ def lstsq(
     elif not outcome.converged:
         warn(f"no convergence in {len(outcome.errors)} iterations; raise maxiter or k")
 
-    x, norms = _shortest(outcome.params, start.factor.null).T, np.sqrt(outcome.rss)
+    x, norms = _shortest(outcome.params, start.factor).T, np.sqrt(outcome.rss)
     one = np.ndim(y) == 1
     return LstsqResult(
         x[:, 0] if one else x,
@@ -153,10 +156,10 @@ def lstsq(
     )
 
 
-def _precondition(
+def _preconditioners(
     source: Source, method: Method | None, k: int | None, key: Key
-) -> tuple[Solution, Method | None]:
-    """Solve on a sketch that has the rank of the data; failing that, on their own QR factor."""
+) -> Iterator[tuple[Solution, Method | None]]:
+    """Solutions on ever sturdier sketches with the rank of the data; at last, on their own QR."""
     width, regressors = source.design.width, slice(0, len(source.design.names))
 
     def sizes(done: SketchPass | Triangle) -> Floats:
@@ -169,19 +172,49 @@ def _precondition(
             matrix, regressors, source.threads, tolerance=_RANK_TOLERANCE, pivot=True
         )
         if not lost_rank(source, start.factor, key):
-            return start, method
+            yield start, method
         method, key = method._sturdier(k), key.child("retry")
     check_memory(100 * width**2, f"factoring {width:,} columns", "fastsketch is for tall matrices")
     matrix = run_checked(source, partial(Triangle, width), sizes).matrix
-    return solve_by_qr(matrix, regressors, _RANK_TOLERANCE, pivot=True), None
+    yield solve_by_qr(matrix, regressors, _RANK_TOLERANCE, pivot=True), None
+
+
+def _iterate(problem: Problem, solver: str, method: Method | None, key: Key) -> Outcome:
+    start, design = problem.start, problem.source.design
+    if start.factor.rank == 0:
+        return Outcome(start.params, conjugate_gradients(problem).rss, [], converged=True)
+    if solver == "lsqr":
+        with serial_blas(len(design.names)):
+            return conjugate_gradients(problem)
+    if solver == "hessian" and method is not None and problem.k is not None:
+        return newton_steps(problem, partial(_renew, method, problem.k, design.width, key))
+    return newton_steps(problem, None)
 
 
 def _renew(method: Method, k: int, width: int, key: Key, step: int) -> SketchPass:
     return method._start(k, width, key.child("hessian", step))
 
 
-def _shortest(params: Floats, null: Floats) -> Floats:
-    if not len(null):
+def _shortest(params: Floats, factor: Factor) -> Floats:
+    """Take from each row its part in the null space, without moving Xx."""
+    if not len(factor.null):
         return params
-    basis = np.linalg.qr(null.T)[0]
-    return np.asarray(params - params @ basis @ basis.T)
+    # Rounding error in the place of a column of small values would look like a large entry.
+    parts = np.abs(factor.null) * factor.norms
+    null = np.where(parts < _SMALLEST_PART * parts.max(axis=1, keepdims=True), 0, factor.null)
+    null[:, factor.norms == 0] = factor.null[:, factor.norms == 0]
+    # With sorted rows and pivoted columns, QR keeps the digits of small rows (Cox and Higham 1998).
+    rows = np.argsort(-np.abs(null).max(axis=0))
+    basis, triangle, order = qr(null.T[rows], mode="economic", pivoting=True)
+    shortest = params
+    # The second round removes what cancellation left in the first.
+    for _ in range(2):
+        shortest = shortest - solve_triangular(triangle, basis.T @ shortest.T[rows]).T @ null[order]
+    before, after = (np.abs(x) @ factor.norms for x in (params, shortest))
+    if np.all(after <= _MOST_CANCELLATION * before):
+        return shortest
+    warn(
+        "the dependent columns of X differ so much in scale that x, though it minimizes the "
+        "residual, is not the shortest such vector; rescale the columns or drop some"
+    )
+    return params

@@ -3,6 +3,7 @@
 from fractions import Fraction
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse as sp
 import statsmodels.api as sm
@@ -108,3 +109,22 @@ def test_nearly_equal_columns_are_not_aliased(route, gap):
 def test_a_close_fit_keeps_its_residual_variance(route):
     X, y = regression_data(noise=1e-9)
     assert_allclose(fs.fit(X, y, estimator="exact").bse, sm.OLS(y, X).fit().bse, rtol=1e-6)
+
+
+@pytest.mark.parametrize("estimator", ["exact", "refined"])
+@pytest.mark.parametrize("cov_type", ["HC1", "cluster"])
+@pytest.mark.parametrize(("scale", "weight"), [(1e-100, 1), (1e100, 1), (1, 1e-200)])
+def test_robust_errors_at_any_scale(estimator, cov_type, scale, weight):
+    X, y = regression_data()
+    groups = np.arange(len(y)) % 500 if cov_type == "cluster" else None
+    options = {"estimator": estimator, "cov_type": cov_type, "groups": groups, "k": 500, "rng": 0}
+    scaled = fs.fit(X * scale, y * scale, weights=np.full(len(y), weight), **options)
+    assert_allclose(scaled.bse, fs.fit(X, y, **options).bse, rtol=1e-6)
+
+
+def test_a_wide_stream_warns_of_residuals_that_it_cannot_measure(monkeypatch):
+    monkeypatch.setattr(exact, "_WIDEST_STREAMED_QR", 0)
+    X, y = regression_data(p=2, noise=1e-7)
+    frame = pd.DataFrame({"a": X[:, 0], "b": X[:, 1], "y": y})
+    with pytest.warns(fs.SketchWarning, match="cannot measure its residuals"):
+        fs.ols("y ~ a + b", iter([frame]), estimator="exact")

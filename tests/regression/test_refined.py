@@ -154,3 +154,16 @@ def test_auto_goes_by_cost():
     assert fit.estimator == "refined"
     z = (fit.params - np.eye(600)[0]) / fit.bse
     assert stats.kstest(z, "norm").pvalue > FALSE_ALARM
+
+
+@pytest.mark.parametrize("method", ["uniform", "bernoulli"])
+def test_a_sample_that_misses_a_row_of_high_leverage_is_replaced(method):
+    X, y = regression_data(n=3000, p=8)
+    assert fs.fit(X, y, estimator="refined", k=600, method=method, rng=0).method == method
+    # On the fitted plane, this row leaves no trace in the gradient either.
+    X[5, 0] = 100
+    y[5] = X[5] @ np.arange(1, 9)
+    reference = sm.OLS(y, X).fit()
+    for seed in range(30):
+        fit = fs.fit(X, y, estimator="refined", k=600, method=method, rng=seed)
+        assert max(gaps(fit, reference)) < 0.15

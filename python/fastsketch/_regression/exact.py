@@ -93,39 +93,53 @@ def fit_exactly(source: Source) -> ExactFit:
     width = source.design.width
     check_memory(64 * width**2, f"an exact fit of {width - 1:,} columns", "use fewer columns")
     if not source.rereadable and width <= _WIDEST_STREAMED_QR:
-        both = run_checked(source, partial(start_triangle, width), _triangle_sizes)
-        return from_triangle(both)
+        return from_triangle(run_checked(source, partial(start_triangle, width), _triangle_sizes))
 
     gram = run_checked(source, partial(Gram, width), _gram_sizes)
     moments = Moments.from_gram(gram)
     require_rows(moments.nobs)
     rooted = GramRoot.of(gram)
-    first = rooted.regress()
-    cheap = moments.nobs * width**2 <= _CHEAP
-    # The residual sum of squares is a difference, which cancels when the fit is close.
-    rough = rooted.loss > (30 if cheap else 1e6) or moments.centred_squares > 1e4 * first.rss
-    # Where a pivot was skipped, a column that is nearly aliased may be wholly so.
-    unclear = rooted.probe is not None and first.factor.condition > 1e7
-    hopeless = rooted.loss > 1e9 or unclear
-    if not source.rereadable:
-        if hopeless or rooted.probe is not None:
-            warn(
-                "some columns are collinear or nearly so, and a stream allows no second pass to "
-                "tell which; the fit may have lost digits, so drop such columns or pass a file"
-            )
-        return ExactFit(first, moments, by_qr=False)
-    if not (rough or hopeless or rooted.probe is not None):
-        return ExactFit(first, moments, by_qr=False)
+    first = ExactFit(rooted.regress(), moments, by_qr=False)
+    if source.rereadable:
+        return _improved(source, first, rooted)
+    if rooted.probe is not None or _is_hopeless(rooted, first.regression):
+        warn(
+            "some columns are collinear or nearly so, and a stream allows no second pass to "
+            "tell which; the fit may have lost digits, so drop such columns or pass a file"
+        )
+    elif first.regression.rss < _SUSPECT_PIVOT * moments.centred_squares:
+        warn(
+            "the fit is so close that one pass cannot measure its residuals, so the standard "
+            "errors may be too small; pass a file or a table instead of a stream"
+        )
+    return first
 
-    by_qr = hopeless or (cheap and (rough or rooted.probe is not None))
-    start: Regression | None = None if hopeless else first
-    probe = np.zeros(width + 1) if rooted.probe is None else rooted.probe
-    if not by_qr:
-        sums = source.run(partial(WithConstant, partial(_start_check, first, probe, False))).inner
-        if np.sqrt(sums.squares[1]) <= rooted.allowed:
-            return ExactFit(_corrected(first, first.params, sums), moments, by_qr=False)
-        start = None
-    return ExactFit(_fit_by_qr(source, start, cheap), moments, by_qr=True)
+
+def _improved(source: Source, first: ExactFit, rooted: GramRoot) -> ExactFit:
+    """The fit from the Gram matrix, with the fewest further passes that make it sound."""
+    start, moments = first.regression, first.moments
+    cheap = moments.nobs * source.design.width**2 <= _CHEAP
+    if _is_hopeless(rooted, start):
+        return ExactFit(_fit_by_qr(source, None, cheap), moments, by_qr=True)
+    # The residual sum of squares is a difference, which cancels when the fit is close.
+    rough = rooted.loss > (30 if cheap else 1e6) or moments.centred_squares > 1e4 * start.rss
+    if not rough and rooted.probe is None:
+        return first
+    if cheap:
+        return ExactFit(_fit_by_qr(source, start, cheap), moments, by_qr=True)
+    # One pass corrects the solution and puts the assumed aliases to the test.
+    sums = source.run(
+        partial(WithConstant, partial(_start_check, start, rooted.probe, False))
+    ).inner
+    if rooted.probe is None or np.sqrt(sums.squares[1]) <= rooted.allowed:
+        return replace(first, regression=_corrected(start, start.params, sums))
+    return ExactFit(_fit_by_qr(source, None, cheap), moments, by_qr=True)
+
+
+def _is_hopeless(rooted: GramRoot, fit: Regression) -> bool:
+    """Whether the Gram matrix has too few digits left for a correction to mend its fit."""
+    # Where a pivot was skipped, a column that is nearly aliased may be wholly so.
+    return rooted.loss > 1e9 or (rooted.probe is not None and fit.factor.condition > 1e7)
 
 
 def start_triangle(width: int) -> Both[WithConstant[Triangle], Moments]:

@@ -10,11 +10,13 @@ from .._sources.source import Source
 from .._typing import Floats
 from .._warnings import warn
 from ..sketches import CountSketch, Method
+from ..sketches._rules import Sampling
 from .covariance import Covariance
 from .doubts import sample_is_uneven
 from .estimate import Estimate, Request, residual_dof
 from .exact import ExactFit, fit_exactly
-from .refinement import BadSketchError, Refinement
+from .gradients import BadSketchError
+from .refinement import Refinement, error_multiple
 from .sandwich import Meat, SketchedSandwich, exact_sandwich, gather_meat
 from .sizing import gram_is_affordable, solving_beats_gram
 from .sketched import Sketched, lost_rank, risks_collisions, sketch_source
@@ -43,7 +45,7 @@ def estimate_exact(source: Source, request: Request, fit: ExactFit | None = None
     )
     if request.cov_type == "nonrobust":
         return estimate
-    meat = gather_meat(source, request, regression.params, nobs, factor.rank, fit)
+    meat = gather_meat(source, request, regression.params, nobs, factor.rank, fit, regression.rss)
     return replace(estimate, sampling=exact_sandwich(factor.basis, meat), clusters=meat.clusters)
 
 
@@ -80,6 +82,8 @@ def _try_refining(source: Source, request: Request, retrying: bool) -> Estimate 
         return None
     if lost_rank(source, factor, request.key):
         return None
+    if isinstance(sketched.rule, Sampling) and _sample_missed_rows(source, request, sketched):
+        return None
     # Even a sturdy sketch can misjudge the variance of a category that has two or three rows.
     exact_bread = retrying and gram_is_affordable(source, request.k)
     try:
@@ -91,6 +95,27 @@ def _try_refining(source: Source, request: Request, retrying: bool) -> Estimate 
         note = "The standard error of a category with very few rows may be several percent off."
         return replace(estimate, notes=(note,))
     return estimate
+
+
+def _sample_missed_rows(source: Source, request: Request, sample: Sketched) -> bool:
+    """Whether a projection, made in one more pass, gives other standard errors than the sample.
+
+    Nothing in a sample shows a row of high leverage that it left out.
+    """
+    method = request.method._sturdier(request.k)
+    if method is None:
+        return False
+    witness = sketch_source(source, method, request.k, request.key.child("witness"), cross=False)
+    kept = sample.regression.factor.kept
+    if not np.array_equal(witness.regression.factor.kept, kept):
+        return True
+    first, second = (
+        np.linalg.norm(each.regression.factor.basis[kept], axis=1) * np.sqrt(each.debias)
+        for each in (sample, witness)
+    )
+    # Each has the relative error 1/√(2a).
+    allowed = error_multiple(len(kept)) / np.sqrt(min(sample.spare, witness.spare))
+    return bool(np.abs(np.log(first / second)).max() > allowed)
 
 
 class _Refined:
@@ -157,7 +182,8 @@ class _Refined:
         for _ in range(_MOST_SCORE_PASSES):
             self._converge(tolerance * share / 4)
             params, nobs = self._refinement.params, self._sketched.moments.nobs
-            meat = gather_meat(self._source, self._request, params, nobs, self._factor.rank)
+            rank, rss = self._factor.rank, self._refinement.rss
+            meat = gather_meat(self._source, self._request, params, nobs, rank, rss=rss)
             sampling = self._sandwich(meat)
             if self._sigma == 0:
                 break

@@ -11,6 +11,10 @@ from .._sources.source import Source
 from .._typing import Floats
 
 
+class BadSketchError(Exception):
+    """The data show a spectrum that a sound sketch of this size would not have."""
+
+
 class ConjugateGradients:
     """Solves G·x = g for each row g of `right`, starting from zero.
 

@@ -12,10 +12,12 @@ from .._sources.source import Source
 from .._typing import Floats
 from ..sketches._base import SketchPass
 from .factor import Factor, Solution, solve_sketch
-from .gradients import ConjugateGradients, free_step_length
+from .gradients import BadSketchError, ConjugateGradients, free_step_length
 
 _EPSILON = float(np.finfo(np.float64).eps)
 _MOST_ROUNDS = 5
+# A sketch that shrinks some squared length by more than this cannot tell when to stop.
+_MOST_CURVATURE = 1e5
 # Up to this many values, gradients in twice the precision take a few milliseconds.
 _COMPENSATED_VALUES = 1e7
 
@@ -61,7 +63,7 @@ def conjugate_gradients(problem: Problem) -> Outcome:
     """Rounds of conjugate gradients, each from a newly computed residual.
 
     One round is only forward stable. A second makes the result backward stable (Epperly, Meier and
-    Nakatsukasa 2024).
+    Nakatsukasa 2024). Raises `BadSketchError` if the sketch all but missed some direction.
     """
     factor, params = problem.start.factor, problem.start.params
     free_step = 1.0 if problem.k is None else free_step_length(factor.rank, problem.k)
@@ -93,6 +95,8 @@ def conjugate_gradients(problem: Problem) -> Outcome:
             if len(errors) >= problem.maxiter:
                 return Outcome(current, left, errors, converged=False)
             solver.advance()
+            if problem.k is not None and solver.curvatures.max() > _MOST_CURVATURE:
+                raise BadSketchError
             seen = 1.5 * float(np.linalg.norm(np.sqrt(solver.squares))) / errors[-1]
         params = current
         if np.all(floors <= goals) or len(errors) >= problem.maxiter:

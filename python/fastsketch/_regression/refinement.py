@@ -7,17 +7,13 @@ from .._passes.products import gradients
 from .._sources.source import Source
 from .._typing import Floats
 from .covariance import Covariance
-from .gradients import ConjugateGradients, free_step_length
+from .gradients import BadSketchError, ConjugateGradients, free_step_length
 from .sketched import Sketched
 
 # The accepted chance that some coefficient ends outside the tolerance.
 _MISS_PROBABILITY = 2e-4
 _MOST_STEPS = 100
 _EPSILON = float(np.finfo(np.float64).eps)
-
-
-class BadSketchError(Exception):
-    """The data show a spectrum that a sound sketch of this size would not have."""
 
 
 def error_multiple(rank: int) -> float:

@@ -42,6 +42,7 @@ def gather_meat(
     nobs: int,
     rank: int,
     exact: ExactFit | None = None,
+    rss: float = 0.0,
 ) -> Meat:
     """One pass. For an `exact` fit the meat is exact too, up to very many clusters."""
     width, cov_type, key = source.design.width, request.cov_type, request.key
@@ -56,6 +57,9 @@ def gather_meat(
         known = count if count <= MOST_COUNTED else None
         return Meat(sums.matrix[:, :-1], factor, min(count - 1, MOST_COUNTED), known)
 
+    # A squared score is a fourth power of the data, which might overflow or vanish.
+    unit = float(np.sqrt(rss / nobs)) or 1.0
+    residual /= unit
     if exact is None and nobs > 2 * _SCORE_ROWS:
         start = partial(CountSketch()._start, _SCORE_ROWS, width, key.child("scores"))
         root = source.run(partial(RowScores, start, residual)).inner.matrix
@@ -64,7 +68,8 @@ def gather_meat(
     else:
         gram = source.run(partial(RowScores, partial(Gram, width), residual)).inner
         root = GramRoot.of(gram, tolerance=1e-14).root[:, 1:]
-    return Meat(root[:, :-1], nobs / (nobs - rank) if cov_type == "HC1" else 1.0, nobs - rank, None)
+    factor = nobs / (nobs - rank) if cov_type == "HC1" else 1.0
+    return Meat(root[:, :-1] * unit, factor, nobs - rank, None)
 
 
 def exact_sandwich(basis: Floats, meat: Meat) -> Covariance:
@@ -96,18 +101,17 @@ class SketchedSandwich:
     def is_noisy(self) -> bool:
         """Whether B's noise moves some standard error much more than it does a classical one."""
         spare = self._sketched.spare
+        # The answer depends on no scale, and the fourth powers below must not overflow.
+        core = self._core / (np.trace(self._core) or 1.0)
         # In a direction where the meat is below its bias, `unbiased` would be negative.
-        lowered = self._core - 2 * np.trace(self._core) / spare * np.eye(len(self._core))
-        if cholesky(lowered) is None:
+        if cholesky(core - 2 / spare * np.eye(len(core))) is None:
             return True
         basis = self._basis[self._sketched.regression.factor.kept]
-        half = basis @ self._core
-        bread = np.sum(basis**2, axis=1)
-        bias = bread * np.trace(self._core) / spare
-        variances = np.sum(half * basis, axis=1) - bias
+        basis /= np.linalg.norm(basis, axis=1, keepdims=True)
+        half = basis @ core
+        variances = np.sum(half * basis, axis=1) - 1 / spare
         # The variance of each diagonal entry: from terms linear in B's error, and quadratic in it.
-        noise = 4 * bread * np.sum(half**2, axis=1) / spare
-        noise += 2 * bread**2 * np.sum(self._core**2) / spare**2
+        noise = 4 * np.sum(half**2, axis=1) / spare + 2 * np.sum(core**2) / spare**2
         # A classical standard error has the relative noise 1/√(2a); allow 2.2 times as much.
         allowed = 2 * 2.2 / np.sqrt(2 * spare) * variances
         return bool(np.any(np.sqrt(noise) > allowed))
