@@ -166,7 +166,8 @@ def _with_sampling_errors(
     regression = sketched.regression
     # The partial estimate can be far off where the fit is close, which would swell the residuals.
     params = regression.params if estimate.estimator.startswith("partial") else estimate.params
-    meat = gather_meat(source, request, params, sketched.moments.nobs, regression.factor.rank)
+    nobs, rank = sketched.moments.nobs, regression.factor.rank
+    meat = gather_meat(source, request, params, nobs, rank, rss=regression.rss)
     sandwich = SketchedSandwich(sketched, meat)
     # Where BMB is noisy it errs upward, by far less than the sketching error beside it.
     sampling = sandwich.plain() if sandwich.is_noisy() else sandwich.unbiased()

@@ -64,7 +64,9 @@ class Refinement:
         """Whether each coefficient is within `limit` × `unit_errors` of the full fit's."""
         if np.sqrt(self._solver.squares[0]) <= self._rounding:
             return True
-        return max(self._spread * error_multiple(self._factor.rank), self._largest_left) <= limit
+        largest = max(self._spread * error_multiple(self._factor.rank), self._largest_left)
+        # A small sketch may overstate the standard errors, and so the limit.
+        return bool(largest * (1 + 4 / np.sqrt(self._sketched.spare)) <= limit)
 
     def advance(self) -> bool:
         """Make one more pass, unless too many were made."""
@@ -84,7 +86,7 @@ class Refinement:
     def _spread(self) -> float:
         """The standard deviation of each coefficient's error, in units of `unit_errors`."""
         left = self._shrinkage * self._solver.squares[0] * self._sketched.debias
-        return float(np.sqrt(left / self._factor.rank))
+        return float(np.sqrt(max(left, self._rounding**2) / self._factor.rank))
 
     def _observe(self, squares_before: float) -> None:
         """Predict what the free step leaves: by theory, unless the last pass did worse."""
