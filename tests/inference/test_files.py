@@ -2,7 +2,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from fastsketch._sources.tables import columnar, flow, reader
-from fastsketch.inference import iterative_sketching, least_squares
+from fastsketch.inference import iterative_sketching, least_squares, singular_values
 from inference_support import sales_table
 
 TABLE = sales_table(20_000).sort_values("shop", ascending=False)
@@ -68,3 +68,10 @@ def test_damage_just_past_the_first_batch_is_reported(path, monkeypatch):
     monkeypatch.setattr(columnar, "_pieces", damaged)
     with pytest.raises(ValueError, match="cut short or damaged"):
         least_squares("y ~ x", path, rng=0)
+
+
+@pytest.mark.parametrize("formula", ["0 + x + y", "~ x + y - 1"])
+def test_singular_values_need_no_response(path, formula):
+    found = singular_values(formula, path, runs=40, rng=0)
+    expected = singular_values(TABLE[["x", "y"]], runs=40, rng=0)
+    assert_allclose(found.conf_int(), expected.conf_int())

@@ -256,3 +256,11 @@ def test_a_labelled_scale_is_matched_by_label():
         return pd.Series({"a": 0.0, "b": 0.0}), pd.Series({"b": 10.0, "a": 1.0})
 
     assert pivotal(run, 10, rng=0).bse.to_dict() == pytest.approx({"a": 1, "b": 0.1})
+
+
+def test_frames_whose_order_varies_are_refused():
+    def run(size, rng):
+        return pd.DataFrame([rng.normal(size=2)], columns=rng.permutation(["a", "b"]))
+
+    with pytest.raises(ValueError, match="another order"):
+        plug_in(run, 100, 10, rng=0)

@@ -25,13 +25,7 @@ from ._errors import SampledErrors
 from ._methods import Experiment, check_runs, check_sizes
 from ._result import Inference
 from ._runs import Job, small_jobs
-from ._sketching import (
-    Sketcher,
-    caller_variables,
-    effective_size,
-    open_source,
-    require_one_response,
-)
+from ._sketching import Sketcher, caller_variables, effective_size, open_source
 
 _MOST_STEPS = 50
 _PIVOTAL_DRAWS = 1999
@@ -127,7 +121,6 @@ def iterative_sketching(
         threads=threads,
         progress=progress,
     )
-    require_one_response(source)
     if steps > 1 and not source.rereadable:
         raise ValueError(
             "each step reads the data, and they are a stream that can be read only once; "

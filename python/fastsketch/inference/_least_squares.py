@@ -25,13 +25,7 @@ from ._errors import SampledErrors, StudentErrors
 from ._methods import Experiment, check_runs, check_sizes
 from ._result import Inference
 from ._runs import Job, small_jobs
-from ._sketching import (
-    Sketcher,
-    caller_variables,
-    effective_size,
-    open_source,
-    require_one_response,
-)
+from ._sketching import Sketcher, caller_variables, effective_size, open_source
 
 _DEFAULT_RUNS = {
     "subrandomization": 100,
@@ -116,7 +110,6 @@ def least_squares(
         threads=threads,
         progress=progress,
     )
-    require_one_response(source)
     sketcher = Sketcher.of(source, method, rng)
     jobs = _plan(sketcher, by, m, b, runs)
     largest = ("b" if by == "aggregation" else "m", jobs[0].size)

@@ -9,7 +9,7 @@ import numpy as np
 from .._seeds import Key
 from .._typing import Floats
 from .._warnings import warn
-from ._layout import Layout, as_floats, flatten, is_series
+from ._layout import Layout, as_floats, flatten, is_frame, is_series
 
 Run: TypeAlias = Callable[[int, np.random.Generator], Any]
 
@@ -78,13 +78,13 @@ def stack_estimates(
     """A row for each run. Refuses runs that disagree in layout or are not finite."""
     flat = [flatten(out, f"the estimate of {job}") for out, job in zip(outputs, jobs, strict=True)]
     layout = flat[0][1]
-    for (_, other), job in zip(flat, jobs, strict=True):
+    for (_, other), output, job in zip(flat, outputs, jobs, strict=True):
         if other.shape != layout.shape:
             raise ValueError(
                 f"{job} returned shape {other.shape}, and {jobs[0]} returned {layout.shape}; "
                 "every run must estimate the same quantities"
             )
-        if other != layout:
+        if other != layout or _frame_labels(output) != _frame_labels(outputs[0]):
             raise ValueError(f"{job} and {jobs[0]} returned different labels, or another order")
     estimates = np.array([values for values, _ in flat])
     failed = np.flatnonzero(~np.isfinite(estimates).all(axis=1))
@@ -95,6 +95,10 @@ def stack_estimates(
             "intervals: mend the algorithm, or use a size at which it always succeeds"
         )
     return estimates, layout
+
+
+def _frame_labels(output: Any) -> list[list[Any]]:
+    return [list(axis) for axis in output.axes] if is_frame(output) else []
 
 
 def warn_if_constant(small: Floats) -> None:

@@ -48,7 +48,7 @@ def singular_values(
     ----------
     A, data
         A matrix, as for `fastsketch.sketch`; or a formula and its data, as for `fastsketch.ols`,
-        which stand for the matrix of regressors.
+        which stand for the matrix of regressors. It needs no response: ``"0 + a + b"``.
     count : int
         How many values to estimate, from the largest down.
     center : bool
@@ -100,6 +100,7 @@ def singular_values(
         threads=threads,
         progress=progress,
         name="A",
+        needs_response=False,
     )
     sketcher = Sketcher.of(source, method, rng)
     p = sketcher.columns

@@ -58,6 +58,7 @@ def open_source(
     threads: int | None,
     progress: bool | None,
     name: str = "X",
+    needs_response: bool = True,
 ) -> Source:
     """The source of arrays X and y, or of a formula X on the table y."""
     threads = resolve_threads(threads)
@@ -82,16 +83,14 @@ def open_source(
             namespace=namespace,
             threads=threads,
             progress=progress,
+            needs_response=needs_response,
         )
     if not source.design.names:
         raise ValueError(f"{name} has no columns")
+    if needs_response and len(source.design.responses) != 1:
+        raise ValueError(f"y must be one column, not {len(source.design.responses)}")
     source.threads, source.progress = threads, progress
     return source
-
-
-def require_one_response(source: Source) -> None:
-    if len(source.design.responses) != 1:
-        raise ValueError(f"y must be one column, not {len(source.design.responses)}")
 
 
 @dataclass(frozen=True)

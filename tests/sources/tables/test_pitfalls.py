@@ -94,3 +94,14 @@ def test_a_numpy_file_is_sent_to_fit(tmp_path):
     np.save(tmp_path / "a.npy", np.ones((3, 2)))
     with pytest.raises(ValueError, match="mmap_mode"):
         fs.ols("y ~ x", tmp_path / "a.npy")
+
+
+def test_a_list_of_files_keeps_their_partitions(tmp_path):
+    FRAME.to_parquet(tmp_path, partition_cols=["g"])
+    files = sorted(tmp_path.glob("*/*"))
+    assert_same(matrix("y ~ x + g", files), matrix("y ~ x + g", tmp_path))
+
+
+def test_a_dot_leaves_out_a_saved_index(tmp_path):
+    FRAME[FRAME.b][["x", "y"]].to_parquet(tmp_path / "a.parquet")
+    assert list(fs.ols("y ~ .", tmp_path / "a.parquet").params.index) == ["Intercept", "x"]

@@ -8,6 +8,7 @@ The steps are pure, and all that passes between them can be pickled:
 4. `plan.make_plan` fixes the columns of X, and `Plan.encode` turns rows into a block.
 """
 
+import functools
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -38,18 +39,26 @@ def open_table(
     namespace: Mapping[str, object] | None = None,
     threads: int | None = None,
     progress: bool | None = None,
+    needs_response: bool = True,
 ) -> Source:
     """The rows of [X | y] that a formula makes of the data.
 
     `csv` holds options for text files, and `namespace` the caller's variables. `threads` and
     `progress` apply to the work done here: encoding a table, and scanning files for levels.
     """
+    parse = functools.partial(
+        parse_model,
+        formula,
+        missing=missing,
+        weights=weights,
+        groups=groups,
+        namespace=namespace,
+        needs_response=needs_response,
+    )
     if is_dask(data) and not csv:
         from ..dask.frames import DaskFrameSource, frame_columns
 
-        options: dict[str, Any] = {"missing": missing, "weights": weights, "groups": groups}
-        model = parse_model(formula, frame_columns(data), namespace=namespace, **options)
-        return DaskFrameSource(model, data, progress)
+        return DaskFrameSource(parse(frame_columns(data)), data, progress)
     hints = words_of(formula) + [name for name in (weights, groups) if isinstance(name, str)]
     reader = open_reader(data, hints, csv)
     namespace = namespace or {}
@@ -60,15 +69,7 @@ def open_table(
     if table is not None:
         outside = [word for word in words_of(formula) if word not in reader.names]
         vectors = {w: namespace[w] for w in outside if _is_vector(namespace.get(w), len(table))}
-    model = parse_model(
-        formula,
-        reader.names,
-        missing=missing,
-        weights=weights,
-        groups=groups,
-        namespace=namespace,
-        vectors=list(vectors),
-    )
+    model = parse(reader.names, vectors=list(vectors))
     if table is not None:
         batch = to_batch(table, [name for name in model.columns if name not in vectors])
         extra = {n: _as_column(n, v, table) for n, v in vectors.items() if n in model.columns}

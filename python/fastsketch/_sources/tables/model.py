@@ -105,6 +105,7 @@ def parse_model(
     groups: str | None = None,
     namespace: Mapping[str, object] | None = None,
     vectors: Sequence[str] = (),
+    needs_response: bool = True,
 ) -> Model:
     """Parse a formula for data with these columns. `vectors` are variables that count as such."""
     check_choice("missing", missing, ("drop", "raise"))
@@ -116,9 +117,10 @@ def parse_model(
                     f"not {type(name).__name__}"
                 )
             find_column(name, columns)
-    # A dot stands for every column that has no other role.
-    others = [name for name in columns if name and name not in (weights, groups)]
-    responses, terms = _parse_sides(formula, others)
+    # A dot stands for every column that has no other role, such as a saved pandas index.
+    named = [name for name in columns if name and not name.startswith("__index_level_")]
+    others = [name for name in named if name not in (weights, groups)]
+    responses, terms = _parse_sides(formula, others, needs_response)
     factors = {
         factor.expr: _parse_factor(factor, columns, vectors, namespace or {})
         for factor in _variable_factors([*responses, *terms])
@@ -126,7 +128,9 @@ def parse_model(
     return Model(terms, responses, factors, missing, weights, groups)
 
 
-def _parse_sides(formula: str, columns: Sequence[str]) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
+def _parse_sides(
+    formula: str, columns: Sequence[str], needs_response: bool
+) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
     words_of(formula)
     try:
         parsed = Formula(formula, _context={"__formulaic_variables_available__": columns})
@@ -134,7 +138,9 @@ def _parse_sides(formula: str, columns: Sequence[str]) -> tuple[tuple[Any, ...],
         reason = str(error).partition("\n")[0].rstrip(".")
         raise ValueError(f"the formula {formula!r} cannot be parsed: {reason}") from None
     left, right = getattr(parsed, "lhs", None), getattr(parsed, "rhs", None)
-    if left is None or (isinstance(left, SimpleFormula) and not _variable_factors(left)):
+    if isinstance(parsed, SimpleFormula) and not needs_response:
+        left, right = SimpleFormula([]), parsed
+    elif left is None or (isinstance(left, SimpleFormula) and not _variable_factors(left)):
         raise ValueError(f"the formula {formula!r} has no response; write it as 'y ~ x'")
     if not (isinstance(left, SimpleFormula) and isinstance(right, SimpleFormula)):
         raise ValueError(

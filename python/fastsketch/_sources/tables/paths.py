@@ -26,7 +26,11 @@ _TABLE_LOGS = {
 
 def expand(items: Sequence[Any]) -> list[tuple[str, dict[str, str | None]]]:
     """Each file in order, with the values that folders named key=value give its rows."""
-    found = [entry for item in items for entry in _expand(os.path.expanduser(os.fsdecode(item)))]
+    paths = [os.path.expanduser(os.fsdecode(item)) for item in items]
+    # A shell turns a glob into a list of files, which should keep their partitions.
+    # Unlike commonpath, commonprefix accepts paths on several drives.
+    root = os.path.dirname(os.path.commonprefix(list(map(os.path.abspath, paths))))  # noqa: RUF071
+    found = [entry for path in paths for entry in _expand(path, root)]
     seen = set()
     for path, _ in found:
         if (real := os.path.realpath(path)) in seen:
@@ -49,9 +53,9 @@ def _refuse_packed_copies(paths: Sequence[str]) -> None:
                 )
 
 
-def _expand(path: str) -> list[tuple[str, dict[str, str | None]]]:
+def _expand(path: str, root: str) -> list[tuple[str, dict[str, str | None]]]:
     if os.path.isfile(path):
-        return [(path, {})]
+        return [(path, _partition(os.path.abspath(path).removeprefix(root)))]
     if os.path.isdir(path):
         root, files = path, _folder(path)
     elif os.path.exists(path):
