@@ -13,11 +13,12 @@ constexpr Index kTaskElements = 1 << 25;
 template <class T>
 void transform_all(const T* in, T* out, FwhtShape shape, T scale, const Workers& workers) {
   using butterflies::kRadix;
-  const auto [outer, length, inner] = shape;
+  const Index length = shape.length;
+  const Index inner = shape.inner;
   if (length < 1 || !std::has_single_bit(static_cast<std::uint64_t>(length))) {
     throw std::invalid_argument("the length of a Walsh-Hadamard transform must be a power of two");
   }
-  const Index total = outer * length * inner;
+  const Index total = shape.outer * length * inner;
   if (total == 0) return;
   if (total < 1 << 17) {
     for (Index at = 0; at < total; at += length * inner) {

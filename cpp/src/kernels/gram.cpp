@@ -13,9 +13,13 @@ struct Columns {
   explicit Columns(const Block& block) {
     for_each_part(block, [&]<class P>(const P& part, Index offset) {
       for (Index j = 0; j < part.width; ++j) (Sparse<P> ? sparse : dense).push_back(offset + j);
+      if constexpr (Dense<P>) by_columns = by_columns && part.row_stride == 1;
     });
     padded = round_up(dense.size(), syrk::kPadding);
     tile_rows = padded > syrk::kWidestUnpacked ? 256 : std::max<Index>(3072 / (padded + 1), 48);
+    by_columns = by_columns && sparse.empty() && padded <= 32;
+    // Not a power of two, which would put the columns in the same cache sets.
+    if (by_columns) tile_rows = 264;
     // Finding a tile in a sparse column takes a search.
     if (has_sparse_columns(block)) tile_rows = std::max(tile_rows, (1 << 16) / (padded + 1));
   }
@@ -24,6 +28,8 @@ struct Columns {
   std::vector<Index> sparse;
   Index padded;
   Index tile_rows;
+  // Whether the tile is column-major.
+  bool by_columns = true;
 };
 
 class GramSums {
@@ -45,6 +51,7 @@ class GramSums {
     for (Index i = 0; block_.weights && i < rows.size(); ++i) {
       roots_[i] = root_weight(block_, rows.begin + i);
     }
+    if (columns_.by_columns) return add_by_columns(rows);
     load_dense(rows);
     const Lookahead next = Lookahead::after(block_, rows);
     syrk::add_upper(tile_.data(), rows.size(), columns_.padded, dense_.data(), next);
@@ -68,6 +75,28 @@ class GramSums {
     Index column;
     double value;
   };
+
+  void add_by_columns(Range rows) {
+    const Index stride = columns_.tile_rows;
+    const Index size = rows.size();
+    const Index padded_size = round_up(size, simd::kLanes);
+    const double* __restrict const roots = roots_.data();
+    for_each_part(block_, [&]<class P>(const P& part, Index offset) {
+      for (Index j = 0; j < part.width; ++j) {
+        double* __restrict const to = &tile_[(offset + j) * stride];
+        const double centre = shift_[offset + j];
+        if constexpr (Constant<P>) {
+          for (Index i = 0; i < size; ++i) to[i] = (1 - centre) * roots[i];
+        } else if constexpr (Dense<P>) {
+          const auto* const from = part.data + j * part.column_stride + rows.begin;
+          for (Index i = 0; i < size; ++i) to[i] = (from[i] - centre) * roots[i];
+          for (Index i = 0; i < size; i += 8) simd::prefetch(from + i, size * sizeof(*from));
+        }
+        std::fill(to + size, to + padded_size, 0.0);
+      }
+    });
+    syrk::add_upper_by_columns(tile_.data(), padded_size, stride, columns_.padded, dense_.data());
+  }
 
   void load_dense(Range rows) {
     const Index stride = columns_.padded;

@@ -1,4 +1,4 @@
-// The Gram matrix of a row-major tile.
+// The Gram matrix of a tile.
 #pragma once
 
 #include "eigen.hpp"
@@ -57,6 +57,31 @@ inline void add_upper(const double* tile, Index rows, Index width, double* sums,
       if (vectors == 2) add_patch<2>(tile, rows, width, i, j, sums, next);
       if (vectors == 1) add_patch<1>(tile, rows, width, i, j, sums, next);
       j += vectors * simd::kLanes;
+    }
+  }
+}
+
+// The same for a column-major tile, whose `rows` are a whole number of vectors. It spares a few
+// columns their transposition, which would cost more than their products.
+inline void add_upper_by_columns(const double* tile, Index rows, Index stride, Index width,
+                                 double* sums) {
+  constexpr int kColumns = 2;
+  for (Index i = 0; i < width; i += kRows) {
+    for (Index j = i; j < width; j += kColumns) {
+      simd::Doubles patch[kRows][kColumns] = {};
+      for (Index row = 0; row < rows; row += simd::kLanes) {
+        simd::Doubles right[kColumns];
+        for (int c = 0; c < kColumns; ++c) right[c] = simd::load(tile + (j + c) * stride + row);
+        for (int r = 0; r < kRows; ++r) {
+          const simd::Doubles left = simd::load(tile + (i + r) * stride + row);
+          for (int c = 0; c < kColumns; ++c) {
+            patch[r][c] = simd::multiply_add(left, right[c], patch[r][c]);
+          }
+        }
+      }
+      for (int r = 0; r < kRows; ++r) {
+        for (int c = 0; c < kColumns; ++c) sums[(i + r) * width + j + c] += simd::sum(patch[r][c]);
+      }
     }
   }
 }
