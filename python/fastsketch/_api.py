@@ -1,6 +1,5 @@
 """`fastsketch.fit` and `fastsketch.ols`."""
 
-import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,6 +8,7 @@ from ._regression.choose import check_options, estimate
 from ._results.fit import Fit, make_fit
 from ._seeds import Key, resolve_seed
 from ._sources.arrays import open_arrays
+from ._sources.models import caller_variables
 from ._sources.source import Source
 from ._threads import resolve_threads
 from ._typing import Rng
@@ -128,7 +128,6 @@ def ols(
     from ._sources.tables import open_table
 
     check_options(method, estimator, tolerance, cov_type, groups is not None)
-    caller = sys._getframe(1)
     source = open_table(
         formula,
         data,
@@ -136,7 +135,7 @@ def ols(
         weights=weights,
         groups=groups,
         csv=csv,
-        namespace={**caller.f_globals, **caller.f_locals},
+        namespace=caller_variables(),
         threads=threads,
         progress=progress,
     )

@@ -1,6 +1,5 @@
 """`fastsketch.pool`: the mean of several one-pass fits."""
 
-import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -14,7 +13,7 @@ from ._regression.pooling import Pooled, pool_source
 from ._results.fit import Fit, make_fit
 from ._results.hypotheses import t_test
 from ._seeds import Key, resolve_seed
-from ._sources.models import open_model
+from ._sources.models import caller_variables, open_source
 from ._typing import Floats, Rng
 from .sketches import Method
 from .sketches._api import resolve_method
@@ -135,14 +134,14 @@ def pool(
     check_choice("estimator", estimator, ("complete", "partial", "combined"))
     check_pairing(chosen, estimator, by_rule=True)
     count = check_integer("sketches", sketches, minimum=2, maximum=_MOST_SKETCHES)
-    source = open_model(
+    source = open_source(
         X,
         y,
+        caller_variables(),
         intercept=intercept,
         weights=weights,
         csv=csv,
         threads=threads,
-        caller=sys._getframe(1),
     )
     k = checked_size(chosen, k, len(source.design.names))
     pooled = pool_source(source, chosen, k, count, estimator, Key(seed))

@@ -3,6 +3,7 @@
 #include <functional>
 #include <stdexcept>
 
+#include "panels.hpp"
 #include "scatter.hpp"
 #include "slabs.hpp"
 
@@ -156,22 +157,30 @@ class Sender {
   std::vector<std::function<void(int worker)>> tasks_;
 };
 
+Index columns_by_panels(const Block& block, Index layers, Output out) {
+  Index columns = 0;
+  for_each_part(block, [&]<class P>(const P& part, Index) {
+    if constexpr (Dense<P>) {
+      if (route_of(part, block.rows, layers, out) == Route::panels) columns += part.width;
+    }
+  });
+  return columns;
+}
+
 // A chunk brings many rows to each bucket where each chunk costs a trip over the output, and is
 // otherwise short, so that its targets stay in cache.
 Index chunk_rows_for(const Block& block, Index layers, Output out) {
   Index targets = 1 << 13;
-  Index columns = 0;
   for_each_part(block, [&]<class P>(const P& part, Index) {
     if constexpr (Dense<P>) {
       const Route route = route_of(part, block.rows, layers, out);
       if (route == Route::slabs) targets = std::max(targets, std::max(8 * out.rows, layers << 12));
       if (route == Route::gathered) targets = std::max(targets, 32 * out.rows);
-      if (route == Route::panels) columns += part.width;
     } else if constexpr (ByColumns<P>) {
       targets = kMostTargets;
     }
   });
-  if (columns > 1) targets = std::max(targets, 32 * out.rows);
+  if (columns_by_panels(block, layers, out) > 1) targets = std::max(targets, 64 * out.rows);
   return std::clamp<Index>(std::min(targets, kMostTargets) / layers, 1, block.rows);
 }
 
@@ -186,7 +195,8 @@ void send_rows(const Block& block, Index layers, const Aim& aim, Output out,
 
   // Workers share out either the cells of one output, or the rows, each with a copy of the output.
   const bool small = 8 * size <= kCachedBytes || (entries < 128 && 8 * size <= 4 * kCachedBytes);
-  if (!small || additions < 5.0 * size * team.count()) {
+  const bool many_panels = columns_by_panels(block, layers, out) >= 40 * team.count();
+  if (!small || many_panels || additions < 5.0 * size * team.count()) {
     // Each chunk starts the threads anew, so it has to be worth it.
     const Index shared_rows = std::max<Index>(chunk_rows, (1 << 22) / (layers * entries));
     const Index step = std::min({shared_rows, block.rows, ceil_div(kMostTargets, layers)});

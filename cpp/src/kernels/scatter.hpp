@@ -30,19 +30,18 @@ struct Output {
   Output from_column(Index column) const { return {data + column, rows, stride}; }
 };
 
-// Rows in the order of memory, from several places at once, which memory serves faster than one.
-// The output rows are random, so they are asked for ahead of time.
+// Rows in the order of memory. The output rows are random, so they are asked for ahead of time.
 template <class Value>
 void stream_rows(const DensePart<Value>& part, Range columns, Targets targets, Output out) {
-  constexpr Index kStreams = 2;
   constexpr Index kPerLine = simd::kLineBytes / sizeof(double);
   const Index width = columns.size();
   const Index rows = targets.rows.size();
   const Index layers = targets.layers;
-  const Index steps = ceil_div(rows, kStreams);
+  // Memory serves two streams of long rows faster than one.
+  const Index steps = ceil_div(rows, width >= 128 ? 2 : 1);
   const Index ahead = std::clamp<Index>(400 / width, 1, 8);
   const Index ahead_bytes =
-      std::clamp<Index>(100 / width, 1, 8) * part.row_stride * Index{sizeof(Value)};
+      std::clamp<Index>(256 / width, 1, 8) * part.row_stride * Index{sizeof(Value)};
   const Index last = rows * layers - 1;
   const Value* const first = part.data + targets.rows.begin * part.row_stride + columns.begin;
   out = out.from_column(columns.begin);
@@ -117,59 +116,6 @@ void gather_rows(const DensePart<Value>& part, Range buckets, Targets targets, O
     double* const to = out.row(buckets.begin + b);
     for (; at + kTogether <= ends[b]; at += kTogether) add.template operator()<kTogether>(to, at);
     for (; at < ends[b]; ++at) add.template operator()<1>(to, at);
-  }
-}
-
-// One dense column, from any part. A stride of 0 repeats a value.
-template <class Value>
-struct Column {
-  const Value* data;
-  Index stride;
-  Index output_column;
-};
-
-inline constexpr int kPanelColumns = 4;
-
-// Up to four columns at once, through a narrow panel that stays in cache where the output cannot.
-template <class Value>
-void add_columns(std::span<const Column<Value>> columns, Targets targets, Output out) {
-  using Quad = simd::Vector<double, kPanelColumns>;
-  if (targets.rows.size() * targets.layers < 2 * out.rows) {
-    for (const Column<Value>& column : columns) {
-      for (Index i = targets.rows.begin, t = 0; i < targets.rows.end; ++i) {
-        for (Index layer = 0; layer < targets.layers; ++layer, ++t) {
-          out.row(targets.buckets[t])[column.output_column] +=
-              targets.multipliers[t] * column.data[i * column.stride];
-        }
-      }
-    }
-    return;
-  }
-
-  const auto storage = Buffer<double>::zeros(out.rows * kPanelColumns);
-  auto* const panel =
-      reinterpret_cast<simd::VectorOf<double, kPanelColumns>::unaligned*>(storage.data());
-  Column<Value> c[kPanelColumns];
-  for (std::size_t j = 0; j < kPanelColumns; ++j) c[j] = columns[std::min(j, columns.size() - 1)];
-  const auto add = [&](auto layers, auto contiguous) {
-    for (Index i = targets.rows.begin, t = 0; i < targets.rows.end; ++i) {
-      const auto at = [&](int j) -> double { return c[j].data[contiguous ? i : i * c[j].stride]; };
-      const Quad values{at(0), at(1), at(2), at(3)};
-      for (Index layer = 0; layer < layers; ++layer, ++t) {
-        panel[targets.buckets[t]] += targets.multipliers[t] * values;
-      }
-    }
-  };
-  const bool contiguous = std::all_of(c, c + kPanelColumns, [](auto& x) { return x.stride == 1; });
-  if (targets.layers == 1 && contiguous) {
-    add(std::integral_constant<Index, 1>(), std::true_type());
-  } else {
-    add(targets.layers, std::false_type());
-  }
-  for (Index b = 0; b < out.rows; ++b) {
-    for (std::size_t j = 0; j < columns.size(); ++j) {
-      out.row(b)[c[j].output_column] += storage[b * kPanelColumns + j];
-    }
   }
 }
 

@@ -113,6 +113,12 @@ FASTSKETCH_INLINE void prefetch(const void* base, Index bytes = 0) {
   __builtin_prefetch(reinterpret_cast<const void*>(reinterpret_cast<std::uintptr_t>(base) + bytes));
 }
 
+// The same for a line that is used once, and should not push others out of the outer caches.
+FASTSKETCH_INLINE void prefetch_once(const void* base, Index bytes) {
+  const auto address = reinterpret_cast<std::uintptr_t>(base) + bytes;
+  __builtin_prefetch(reinterpret_cast<const void*>(address), 0, 0);
+}
+
 // to[0, size) += factor * from[0, size)
 template <class T>
 FASTSKETCH_INLINE void add_scaled(double* to, double factor, const T* from, Index size) {

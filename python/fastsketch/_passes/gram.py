@@ -19,6 +19,9 @@ class Gram:
     digits when it is squared. `nobs` counts the rows of positive weight.
     """
 
+    # So a source need not know the positions of its rows.
+    draws_nothing = True
+
     def __init__(self, width: int) -> None:
         self.nobs = 0
         self.shift = np.zeros(width + 1)
@@ -90,6 +93,8 @@ def _typical_row(block: Block) -> Floats:
 
 class Triangle:
     """The factor R of a Householder QR of the rows: slower than `Gram`, and stable on any data."""
+
+    draws_nothing = True
 
     def __init__(self, width: int) -> None:
         self.matrix = np.zeros((width, width))

@@ -1,43 +1,65 @@
 """Opening a regression that may be given as arrays or as a formula."""
 
+import sys
 from collections.abc import Mapping
-from types import FrameType
 from typing import Any
 
+from .._checks import check_flag
 from .._threads import resolve_threads
 from .arrays import open_arrays
 from .source import Source
 
 
-def open_model(
+def caller_variables() -> dict[str, object]:
+    """What a formula may refer to: the variables of whoever called our caller."""
+    frame = sys._getframe(2)
+    return {**frame.f_globals, **frame.f_locals}
+
+
+def open_source(
     X: Any,
     y: Any,
+    namespace: Mapping[str, object],
     *,
-    intercept: bool,
-    weights: Any,
+    intercept: bool = False,
+    weights: Any = None,
+    missing: str = "drop",
     csv: Mapping[str, object] | None,
     threads: int | None,
-    caller: FrameType,
+    progress: bool | None = None,
+    name: str = "X",
+    needs_response: bool = True,
 ) -> Source:
-    """(X, y) as for `fit`, or (formula, data) as for `ols`, with the names known to `caller`."""
-    if isinstance(X, str):
+    """The source of arrays X and y, or of a formula X on the table y."""
+    threads = resolve_threads(threads)
+    progress = None if progress is None else check_flag("progress", progress)
+    if not isinstance(X, str):
+        if missing != "drop" or csv is not None:
+            raise ValueError("missing and csv go with a formula; arrays must be complete")
+        if y is None and needs_response:
+            raise TypeError("y must be an array, not None")
+        source = open_arrays(X, y, intercept=intercept, weights=weights, name=name)
+    elif y is None:
+        raise TypeError("a formula needs the data as the second argument")
+    elif check_flag("intercept", intercept):
+        raise ValueError("a formula has an intercept unless it says '- 1'; leave out intercept=")
+    else:
         from .tables import open_table
 
-        if intercept:
-            raise ValueError("a formula has its own intercept; leave out intercept=True")
-        names = {**caller.f_globals, **caller.f_locals}
         source = open_table(
-            X, y, missing="drop", weights=weights, groups=None, csv=csv, namespace=names
+            X,
+            y,
+            missing=missing,
+            weights=weights,
+            csv=csv,
+            namespace=namespace,
+            threads=threads,
+            progress=progress,
+            needs_response=needs_response,
         )
-    elif y is None:
-        raise TypeError("y must be an array, not None")
-    elif csv is not None:
-        raise ValueError("csv is for a formula and a text file, not for arrays")
-    else:
-        source = open_arrays(X, y, intercept=intercept, weights=weights)
-    if len(source.design.responses) != 1:
-        raise ValueError(f"y must be one column, not {len(source.design.responses)}")
     if not source.design.names:
-        raise ValueError("X has no columns; add a regressor or an intercept")
-    source.threads = resolve_threads(threads)
+        raise ValueError(f"{name} has no columns")
+    if needs_response and len(source.design.responses) != 1:
+        raise ValueError(f"y must be one column, not {len(source.design.responses)}")
+    source.threads, source.progress = threads, progress
     return source

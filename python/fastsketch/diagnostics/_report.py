@@ -1,6 +1,5 @@
 """All the checks of one sketch, together."""
 
-import sys
 import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,7 +13,7 @@ from .._regression.doubts import find_doubts, fits_exactly, residuals
 from .._regression.estimate import residual_dof
 from .._regression.sketched import Sketched, sketch_source
 from .._seeds import Key, resolve_seed
-from .._sources.models import open_model
+from .._sources.models import caller_variables, open_source
 from .._typing import Rng
 from ..sketches import Method
 from ..sketches._api import resolve_method
@@ -115,14 +114,14 @@ def diagnose(
     (2, 3, 'row 0')
     """
     chosen, seed = resolve_method(method), resolve_seed(rng)
-    source = open_model(
+    source = open_source(
         X,
         y,
+        caller_variables(),
         intercept=intercept,
         weights=weights,
         csv=csv,
         threads=threads,
-        caller=sys._getframe(1),
     )
     require_rereadable(source, "diagnose", "a pass for the sketch")
     k = checked_size(chosen, k, len(source.design.names))

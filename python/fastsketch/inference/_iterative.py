@@ -15,6 +15,7 @@ from .._passes.products import NormalProducts
 from .._regression.factor import Factor, solve_sketch
 from .._regression.sizing import expected_rows
 from .._seeds import Key
+from .._sources.models import caller_variables, open_source
 from .._typing import Floats, Rng
 from .._warnings import warn
 from ..sketches import Method
@@ -25,7 +26,7 @@ from ._errors import SampledErrors
 from ._methods import Experiment, check_runs, check_sizes
 from ._result import Inference
 from ._runs import Job, small_jobs
-from ._sketching import Sketcher, caller_variables, effective_size, open_source
+from ._sketching import Sketcher, effective_size
 
 _MOST_STEPS = 50
 _PIVOTAL_DRAWS = 1999

@@ -16,6 +16,7 @@ from .._regression.factor import regress_sketch
 from .._regression.one_pass import ONE_PASS, check_pairing
 from .._regression.sketched import Sketched
 from .._seeds import Key
+from .._sources.models import caller_variables, open_source
 from .._typing import Floats, Rng
 from .._warnings import warn
 from ..sketches import Method
@@ -25,7 +26,7 @@ from ._errors import SampledErrors, StudentErrors
 from ._methods import Experiment, check_runs, check_sizes
 from ._result import Inference
 from ._runs import Job, small_jobs
-from ._sketching import Sketcher, caller_variables, effective_size, open_source
+from ._sketching import Sketcher, effective_size
 
 _DEFAULT_RUNS = {
     "subrandomization": 100,

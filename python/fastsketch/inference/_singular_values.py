@@ -10,6 +10,7 @@ from scipy.linalg import svdvals
 
 from .._checks import check_choice, check_flag, check_integer
 from .._passes.products import NormalProducts
+from .._sources.models import caller_variables, open_source
 from .._typing import Floats, Rng
 from .._warnings import warn
 from ..sketches import Method
@@ -19,7 +20,7 @@ from ._layout import Layout
 from ._methods import Experiment, check_runs, check_sizes
 from ._result import Inference
 from ._runs import Job, small_jobs
-from ._sketching import Sketcher, caller_variables, effective_size, open_source
+from ._sketching import Sketcher, effective_size
 
 # The share of its own standard deviation by which a small run's value may be biased.
 _LARGEST_BIAS = 0.5

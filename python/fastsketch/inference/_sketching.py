@@ -1,14 +1,13 @@
 """What the sketched algorithms share: opening the data, and many sketches from one pass."""
 
-import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 
-from .._checks import check_flag, check_integer, check_memory
+from .._checks import check_integer, check_memory
 from .._passes.combine import Both, Bundle, WithConstant
 from .._passes.magnitudes import column_sizes, run_checked
 from .._regression.estimate import require_rows
@@ -16,9 +15,7 @@ from .._regression.factor import Factor
 from .._regression.sizing import expected_rows, one_pass_size
 from .._regression.sketched import lost_rank
 from .._seeds import Key, resolve_seed
-from .._sources.arrays import open_arrays
 from .._sources.source import Pass, Source
-from .._threads import resolve_threads
 from .._typing import Floats, Rng
 from .._warnings import warn
 from ..sketches import Cosine, Method
@@ -38,59 +35,6 @@ _MOST_HELD_VALUES = 250_000_000
 
 class _LostRankError(ValueError):
     """A sketch cannot tell apart columns that the data can."""
-
-
-def caller_variables() -> dict[str, object]:
-    """What a formula may refer to: the variables of whoever called our caller."""
-    frame = sys._getframe(2)
-    return {**frame.f_globals, **frame.f_locals}
-
-
-def open_source(
-    X: Any,
-    y: Any,
-    namespace: Mapping[str, object],
-    *,
-    intercept: bool = False,
-    weights: Any = None,
-    missing: str,
-    csv: Mapping[str, object] | None,
-    threads: int | None,
-    progress: bool | None,
-    name: str = "X",
-    needs_response: bool = True,
-) -> Source:
-    """The source of arrays X and y, or of a formula X on the table y."""
-    threads = resolve_threads(threads)
-    progress = None if progress is None else check_flag("progress", progress)
-    if not isinstance(X, str):
-        if missing != "drop" or csv is not None:
-            raise ValueError("missing and csv go with a formula; arrays must be complete")
-        source = open_arrays(X, y, intercept=intercept, weights=weights, name=name)
-    elif y is None:
-        raise TypeError("a formula needs the data as the second argument")
-    elif check_flag("intercept", intercept):
-        raise ValueError("a formula has an intercept unless it says '- 1'; leave out intercept=")
-    else:
-        from .._sources.tables import open_table
-
-        source = open_table(
-            X,
-            y,
-            missing=missing,
-            weights=weights,
-            csv=csv,
-            namespace=namespace,
-            threads=threads,
-            progress=progress,
-            needs_response=needs_response,
-        )
-    if not source.design.names:
-        raise ValueError(f"{name} has no columns")
-    if needs_response and len(source.design.responses) != 1:
-        raise ValueError(f"y must be one column, not {len(source.design.responses)}")
-    source.threads, source.progress = threads, progress
-    return source
 
 
 @dataclass(frozen=True)

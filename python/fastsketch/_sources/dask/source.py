@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, Generic
 
-from ..._passes.gram import Gram, Triangle
 from ..block import Block
 from ..source import Design, P, Source
 from .partitions import Partitions
@@ -72,7 +71,7 @@ class DaskSource(Source):
         self._partitions, self._read, self._lengths = partitions, read, lengths
 
     def _run(self, make_pass: Callable[[], P]) -> P:
-        draws_nothing = getattr(make_pass, "func", None) in (Gram, Triangle)
+        draws_nothing = getattr(getattr(make_pass, "func", None), "draws_nothing", False)
         if self._lengths is None and not draws_nothing:
             count = functools.partial(_count, self._read)
             self._note(
