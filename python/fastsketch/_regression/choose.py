@@ -26,7 +26,7 @@ from .one_pass import (
     warn_of_unchecked_aliases,
 )
 from .sandwich import COV_TYPES
-from .sizing import exact_is_cheaper, expected_rows, one_pass_size, refinement_plan
+from .sizing import FEWEST_SPARE, exact_is_cheaper, expected_rows, one_pass_size, refinement_plan
 from .sketched import Sketched, first_pass_sizes, start_first_pass
 
 ESTIMATORS: dict[str, Callable[[Source, Request], Estimate]] = {
@@ -37,8 +37,6 @@ ESTIMATORS: dict[str, Callable[[Source, Request], Estimate]] = {
 }
 # Up to this many rows per row of the sketch, sketching does not pay.
 _ROWS_PER_BUCKET = 2
-# A sketch needs this many more rows than columns for its variances to be finite.
-_FEWEST_SPARE = 6
 
 
 def check_options(
@@ -88,7 +86,7 @@ def estimate(
     if k is None:
         default = refinement_plan(source, tolerance)[0] if estimator == "refined" else None
         k = chosen._fitting_size(default or one_pass_size(source), expected_rows(source))
-        k = checked_size(chosen, max(k, p + _FEWEST_SPARE), p)
+        k = checked_size(chosen, max(k, p + FEWEST_SPARE), p)
     request = Request(k, chosen, tolerance, cov_type, key, automatic)
     if estimator == "auto":
         return _with_size(_estimate_stream(source, request), k)
@@ -107,10 +105,10 @@ def _with_size(result: Estimate, k: int) -> Estimate:
 
 def checked_size(method: Method, k: object, p: int) -> int:
     size = method._check_size(k, p + 2)
-    if size < p + _FEWEST_SPARE:
+    if size < p + FEWEST_SPARE:
         raise ValueError(
             f"k = {size:,} is too small for {p:,} columns: it must be at least "
-            f"{p + _FEWEST_SPARE:,}, and {10 * p + 100:,} or more works well"
+            f"{p + FEWEST_SPARE:,}, and {10 * p + 100:,} or more works well"
         )
     return size
 

@@ -11,6 +11,8 @@ from .refinement import error_multiple
 
 # Standard errors have a relative error of 1/√(2(k − p)); this makes it 0.5%.
 SPARE_ROWS = 20_000
+# A sketch needs this many more rows than columns for its variances to be finite.
+FEWEST_SPARE = 6
 # Multiply-adds of a matrix product in the time of one read.
 _FLOPS_PER_READ = 10.0
 _MOST_SKETCH_VALUES = 1 << 25

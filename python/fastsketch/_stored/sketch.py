@@ -2,7 +2,6 @@
 
 import io
 import os
-import sys
 import threading
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, Self
@@ -11,6 +10,7 @@ from .._checks import check_flag, check_integer
 from .._results.fit import Fit
 from .._seeds import resolve_seed
 from .._sources.arrays import open_arrays
+from .._sources.models import caller_variables
 from .._sources.source import Source
 from .._threads import resolve_threads
 from .._typing import Rng
@@ -127,7 +127,6 @@ class RegressionSketch:
         from .._sources.tables import open_table
         from .formulas import record_formula
 
-        caller = sys._getframe(1)
         progress = None if progress is None else check_flag("progress", progress)
         source = open_table(
             formula,
@@ -135,7 +134,7 @@ class RegressionSketch:
             missing=missing,
             weights=weights,
             csv=csv,
-            namespace={**caller.f_globals, **caller.f_locals},
+            namespace=caller_variables(),
             threads=threads,
             progress=progress,
         )

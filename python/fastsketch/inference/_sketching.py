@@ -12,7 +12,7 @@ from .._passes.combine import Both, Bundle, WithConstant
 from .._passes.magnitudes import column_sizes, run_checked
 from .._regression.estimate import require_rows
 from .._regression.factor import Factor
-from .._regression.sizing import expected_rows, one_pass_size
+from .._regression.sizing import FEWEST_SPARE, expected_rows, one_pass_size
 from .._regression.sketched import lost_rank
 from .._seeds import Key, resolve_seed
 from .._sources.source import Pass, Source
@@ -28,8 +28,6 @@ from ._runs import Job
 P = TypeVar("P", bound=Pass)
 T = TypeVar("T")
 
-# A sketch needs this many more rows than columns for its variances to be finite.
-_FEWEST_SPARE = 6
 _MOST_HELD_VALUES = 250_000_000
 
 
@@ -65,10 +63,10 @@ class Sketcher:
 
     def check_size(self, name: str, size: object) -> int:
         count = check_integer(name, size)
-        if count < self.columns + _FEWEST_SPARE:
+        if count < self.columns + FEWEST_SPARE:
             raise ValueError(
                 f"{name} = {count:,} is too small for {self.columns:,} columns: it must be at "
-                f"least {self.columns + _FEWEST_SPARE:,}"
+                f"least {self.columns + FEWEST_SPARE:,}"
             )
         return self.method._check_size(count, self.source.design.width + 1)
 
