@@ -221,6 +221,12 @@ def test_sizes_that_do_not_work(fit):
         fit(X, y, k=10**13)
 
 
+@pytest.mark.parametrize("p", [10**6, 10**9])
+def test_an_absurd_width_is_refused_with_the_memory_it_needs(p):
+    with pytest.raises(ValueError, match="GiB of memory"):
+        fs.fit(sp.csr_array((1000, p)), np.ones(1000))
+
+
 def test_weights(fit):
     X, y = regression_data()
     w = np.random.default_rng(1).random(len(y))

@@ -42,7 +42,7 @@ def data():
     rng = da.random.default_rng(0)
     X = rng.normal(size=(CHUNKS * ROWS, P), chunks=(ROWS, P))
     y = X @ np.arange(P) + rng.normal(size=CHUNKS * ROWS, chunks=ROWS)
-    return X, y, X.compute(scheduler="synchronous"), y.compute(scheduler="synchronous")
+    return X, y, *dask.compute(X, y)
 
 
 def bytes_sent(client):

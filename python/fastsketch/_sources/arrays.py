@@ -126,7 +126,10 @@ class ArraySource(LocalSource):
 def _design(X: Matrix, y: Matrix | None, intercept: bool, name: str) -> Design:
     given = None if X.names is None else tuple(X.names)
     if X.width > 1 << 24:
-        raise ValueError(f"{name} has {X.width:,} columns; the limit is {1 << 24:,}")
+        raise ValueError(
+            f"{name} has {X.width:,} columns, past the limit of {1 << 24:,}; a fit would need at "
+            f"least {8 * X.width**2 >> 30:,} GiB of memory"
+        )
     names: tuple[Hashable, ...] = given or tuple(f"x{j + 1}" for j in range(X.width))
     names = (INTERCEPT,) * intercept + names
     if given:
