@@ -2,7 +2,7 @@
 
     python -m bench.speed [GROUP ...] [--workloads ABC]
 
-All groups take about 20 minutes and 16 GB of memory. Run nothing else meanwhile.
+All groups take about 10 minutes and 16 GB of memory. Run nothing else meanwhile.
 """
 
 import argparse

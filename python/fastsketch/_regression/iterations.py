@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -20,6 +20,8 @@ _MOST_ROUNDS = 5
 _MOST_CURVATURE = 1e5
 # Up to this many values, gradients in twice the precision take a few milliseconds.
 _COMPENSATED_VALUES = 1e7
+# Past this, rounding in a plain gradient can cost a digit more than QR loses.
+_COMPENSATED_CONDITION = 1e9
 
 
 @dataclass(frozen=True)
@@ -32,10 +34,12 @@ class Problem:
     tol: float | None
     maxiter: int
 
-    @property
+    @cached_property
     def compensated(self) -> bool:
         values = (self.source.rows or 0) * self.source.design.width * len(self.start.params)
-        return values <= _COMPENSATED_VALUES
+        dense = self.source.entries_per_row > self.source.design.width / 2
+        sensitive = dense and self.start.factor.condition > _COMPENSATED_CONDITION
+        return sensitive or values <= _COMPENSATED_VALUES
 
     def goals(self, params: Floats, rss: Floats, share: float = 1.0) -> Floats:
         """For each response, a value of ‖X(x − x*)‖ that is as good as a QR of the data gives."""

@@ -90,6 +90,6 @@ def _sketch_cost(source: Source, k: int) -> float:
 
 def _gram_cost(source: Source) -> float:
     entries = source.entries_per_row
-    # Sparse entries are multiplied one pair at a time.
-    rate = _FLOPS_PER_READ if entries > 0.75 * source.design.width else 0.5
+    # Sparse entries are multiplied one pair at a time, but their passes are slower than a read too.
+    rate = _FLOPS_PER_READ if entries > 0.75 * source.design.width else 1.5
     return _pass_cost(source) + expected_rows(source) * entries**2 / (2 * rate)
