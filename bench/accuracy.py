@@ -12,11 +12,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
+from tests import support
 from tests.solver_support import backward_error, householder_solution, problem_with_known_solution
 
 import fastsketch as fs
-
-from . import workloads
 
 SEEDS = 20
 
@@ -43,7 +42,7 @@ def against_statsmodels(title, X, y, clusterings):
 
 
 def flights(_):
-    frame, X, y = workloads.flights()
+    frame, X, y = support.flights()
     against_statsmodels(
         "flights", X, y, frame[["tailnum", "dest", "carrier", "month"]].to_dict("series")
     )

@@ -10,6 +10,7 @@ import argparse
 import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import clarkson_woodruff_transform
+from tests.support import flights
 
 import fastsketch as fs
 from fastsketch._native import core
@@ -18,7 +19,7 @@ from fastsketch._sources.arrays import open_arrays
 
 from . import peers
 from .timing import race, show_seconds
-from .workloads import WORKLOADS, flights, make_ill_conditioned, regression
+from .workloads import WORKLOADS, make_ill_conditioned, regression
 
 THREADS = fs.show_config()["threads"]
 

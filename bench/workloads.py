@@ -31,14 +31,3 @@ def make_ill_conditioned(X, condition, seed=0):
     mixing = np.geomspace(1, 1 / condition, p)[:, None] * np.linalg.qr(rng.normal(size=(p, p)))[0]
     for start in range(0, len(X), 20_000):
         X[start : start + 20_000] = X[start : start + 20_000] @ mixing
-
-
-def flights():
-    """The complete rows of the flights model, with its design matrix and response."""
-    from formulaic import model_matrix
-
-    from fastsketch._demo import FLIGHTS_FORMULA, load_flights
-
-    frame = load_flights().dropna(subset=["arr_delay", "dep_delay", "dep_time"])
-    y, X = model_matrix(FLIGHTS_FORMULA, frame, output="numpy")
-    return frame, np.ascontiguousarray(X, dtype=float), np.asarray(y, dtype=float).ravel()
