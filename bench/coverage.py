@@ -13,12 +13,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import fastsketch as fs
+from fastsketch._base.seeds import Key
+from fastsketch._linalg.factor import regress_sketch
+from fastsketch._models.least_squares.one_pass import ONE_PASS, one_step
+from fastsketch._models.least_squares.sketched import Sketched
 from fastsketch._passes.moments import Moments
-from fastsketch._regression.factor import regress_sketch
-from fastsketch._regression.one_pass import ONE_PASS, one_step
-from fastsketch._regression.sketched import Sketched
 from fastsketch._results.hypotheses import t_test
-from fastsketch._seeds import Key
 from fastsketch._sources.arrays import open_arrays
 from fastsketch.sketches._api import METHODS
 

@@ -16,13 +16,13 @@ import numpy as np
 
 import fastsketch as fs
 from distributed import Client, LocalCluster, wait
+from fastsketch._base.block import Block, Dense
+from fastsketch._base.seeds import Key
+from fastsketch._models.least_squares.sizing import refinement_plan
+from fastsketch._models.least_squares.sketched import start_first_pass
 from fastsketch._passes.gram import Gram
 from fastsketch._passes.products import NormalProducts
-from fastsketch._regression.sizing import refinement_plan
-from fastsketch._regression.sketched import start_first_pass
-from fastsketch._seeds import Key
 from fastsketch._sources.arrays import open_arrays
-from fastsketch._sources.block import Block, Dense
 
 P = 99
 PARTITION_ROWS = 312_500

@@ -16,9 +16,10 @@ import numpy as np
 from scipy import linalg, stats
 
 import fastsketch as fs
-from fastsketch._demo import FLIGHTS_FORMULA, load_flights
+from fastsketch._cli.flights import FLIGHTS_FORMULA, load_flights
+from fastsketch._io import columnar
 from fastsketch._sources.arrays import open_arrays
-from fastsketch._sources.tables import columnar, open_table
+from fastsketch._sources.tables import open_table
 from fastsketch.inference._iterative import iterate
 from fastsketch.inference._layout import Layout
 from fastsketch.inference._least_squares import SketchedFits

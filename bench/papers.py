@@ -12,7 +12,7 @@ from scipy import stats
 from threadpoolctl import threadpool_limits
 
 import fastsketch as fs
-from fastsketch._demo import FLIGHTS_FORMULA, load_flights
+from fastsketch._cli.flights import FLIGHTS_FORMULA, load_flights
 
 
 class Trial:

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import fastsketch as fs
-from fastsketch._demo import FLIGHTS_FORMULA, load_flights
+from fastsketch._cli.flights import FLIGHTS_FORMULA, load_flights
 
 PICTURE = Path("docs/img/planning_flights.png")
 METHODS = {"hadamard": ("Hadamard", "C0", "o"), "countsketch": ("CountSketch", "C1", "s")}

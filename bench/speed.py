@@ -13,7 +13,7 @@ from scipy.linalg import clarkson_woodruff_transform
 from tests.support import flights
 
 import fastsketch as fs
-from fastsketch._native import core
+from fastsketch._base.native import core
 from fastsketch._passes.products import gradients
 from fastsketch._sources.arrays import open_arrays
 
@@ -71,8 +71,7 @@ def countsketch(name, X, y):
 
 
 def refinement(name, X, y):
-    source = open_arrays(X, y)
-    source.threads = THREADS
+    source = open_arrays(X, y, threads=THREADS)
     params = np.ones((1, X.shape[1]))
     seconds, results = race({"ours": lambda: gradients(source, params), "read": read(X)}, 9)
     np.testing.assert_allclose(results["ours"][0][0], (y - X @ params[0]) @ X, rtol=1e-9)

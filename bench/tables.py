@@ -19,12 +19,12 @@ import pyarrow.dataset
 import pyarrow.parquet as pq
 
 import fastsketch as fs
-from fastsketch._demo import FLIGHTS_FORMULA, load_flights
+from fastsketch._base.seeds import Key
+from fastsketch._base.threads import resolve_threads
+from fastsketch._cli.flights import FLIGHTS_FORMULA, load_flights
+from fastsketch._models.least_squares.sketched import start_first_pass
 from fastsketch._passes.products import gradients
-from fastsketch._regression.sketched import start_first_pass
-from fastsketch._seeds import Key
 from fastsketch._sources.tables import open_table
-from fastsketch._threads import resolve_threads
 from fastsketch.sketches import CountSketch
 
 FILE_ROWS = 5_000_000

@@ -6,8 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy import stats
 
-from fastsketch._demo import FLIGHTS_FORMULA, load_flights
-from fastsketch._sources.block import Block, Coded, Constant, Dense, SparseColumns, SparseRows
+from fastsketch._base.block import Block, Coded, Constant, Dense, SparseColumns, SparseRows
+from fastsketch._cli.flights import FLIGHTS_FORMULA, load_flights
 
 # Each statistical check is sized to fail by chance about this often, were its seed redrawn.
 FALSE_ALARM = 1e-4

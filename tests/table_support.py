@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import scipy.sparse
 
-from fastsketch._sources.block import Coded, Constant, Dense
+from fastsketch._base.block import Coded, Constant, Dense
 from fastsketch._sources.tables import open_table
 
 

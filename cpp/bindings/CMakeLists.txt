@@ -17,7 +17,7 @@ foreach(level IN LISTS FASTSKETCH_LEVELS)
   target_compile_definitions(_core_${level} PRIVATE FASTSKETCH_MODULE=_core_${level})
 endforeach()
 
-foreach(component laws descent)
+foreach(component runtime laws descent)
   file(GLOB sources CONFIGURE_DEPENDS ${component}/*.cpp)
   fastsketch_module(_${component} fastsketch_common ${sources})
 endforeach()

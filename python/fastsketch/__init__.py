@@ -2,15 +2,16 @@
 
 from importlib import import_module as _import_module
 
+from . import _legacy as _legacy
 from . import sketches
-from ._api import fit, ols
-from ._config import __version__, show_config
-from ._lstsq import LstsqResult, lstsq
-from ._pool import PooledFit, pool
+from ._api.fit import fit, ols
+from ._api.lstsq import LstsqResult, lstsq
+from ._api.pool import PooledFit, pool
+from ._api.stored.sketch import RegressionSketch
+from ._api.transform import fwht
+from ._base.config import __version__, show_config
+from ._base.warnings import SketchWarning
 from ._results.fit import Fit
-from ._stored.sketch import RegressionSketch
-from ._transform import fwht
-from ._warnings import SketchWarning
 from .sketches._api import sketch
 
 __all__ = [

@@ -1,6 +1,6 @@
 from typing import ClassVar
 
-from ._typing import Floats
+from ._base.typing import Floats
 
 class Loss:
     __members__: ClassVar[dict[str, Loss]]

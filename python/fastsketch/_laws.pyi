@@ -2,7 +2,7 @@ from typing import ClassVar
 
 from numpy.typing import ArrayLike
 
-from ._typing import Floats
+from ._base.typing import Floats
 
 class TracyWidom:
     def __init__(self, beta: int, /) -> None: ...

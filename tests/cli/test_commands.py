@@ -18,9 +18,9 @@ from numpy.testing import assert_allclose
 
 import fastsketch as fs
 from fastsketch._cli import main
+from fastsketch._cli.flights import FLIGHTS_FORMULA, flights_path, load_flights
 from fastsketch._cli.options import CSV_OPTIONS
-from fastsketch._demo import FLIGHTS_FORMULA, flights_path, load_flights
-from fastsketch._sources.tables.csv_options import CsvOptions
+from fastsketch._io.csv_options import CsvOptions
 
 RNG = np.random.default_rng(0)
 TABLE = pd.DataFrame(

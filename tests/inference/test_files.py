@@ -1,7 +1,7 @@
 import pytest
 from numpy.testing import assert_allclose
 
-from fastsketch._sources.tables import columnar, flow, reader
+from fastsketch._io import columnar, reader
 from fastsketch.inference import iterative_sketching, least_squares, singular_values
 from inference_support import sales_table
 
@@ -10,7 +10,7 @@ TABLE = sales_table(20_000).sort_values("shop", ascending=False)
 
 @pytest.fixture
 def path(tmp_path, monkeypatch):
-    monkeypatch.setattr(flow, "BATCH_ROWS", 3000)
+    monkeypatch.setattr("fastsketch._base.batch.BATCH_ROWS", 3000)
     TABLE.to_parquet(tmp_path / "sales.parquet", row_group_size=3000)
     return tmp_path / "sales.parquet"
 

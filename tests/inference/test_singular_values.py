@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg, stats
 
 import fastsketch as fs
-from fastsketch._demo import FLIGHTS_FORMULA, load_flights
+from fastsketch._cli.flights import FLIGHTS_FORMULA, load_flights
 from fastsketch.inference import singular_values
 from inference_support import assert_mean, assert_share, batches, covers, sales_table
 

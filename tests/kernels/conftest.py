@@ -1,9 +1,9 @@
 import pytest
 
-from fastsketch import _native
+from fastsketch._base import native
 
 
-@pytest.fixture(params=_native.usable_levels())
+@pytest.fixture(params=native.usable_levels())
 def core(request):
     """Each build of the kernels that this processor can run."""
-    return _native.load(request.param)
+    return native.load(request.param)

@@ -5,9 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from fastsketch._native import core
-from fastsketch._seeds import Key
-from fastsketch._sources.block import Block, Coded, Constant, Dense, SparseColumns, SparseRows
+from fastsketch._base.block import Block, Coded, Constant, Dense, SparseColumns, SparseRows
+from fastsketch._base.native import core
+from fastsketch._base.seeds import Key
 
 KEY = Key(0)
 SIZES = st.integers(0, 9)

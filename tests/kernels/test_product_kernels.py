@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from fastsketch._sources.block import Block, Dense
+from fastsketch._base.block import Block, Dense
 from support import LAYOUTS, make_block
 
 SHAPES = [(1, 1), (5, 3), (67, 4), (1001, 13), (9000, 50), (700, 141), (40_000, 7)]

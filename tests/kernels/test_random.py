@@ -5,9 +5,9 @@ import pytest
 import scipy.sparse as sp
 from scipy import stats
 
-from fastsketch._native import core
-from fastsketch._seeds import Key
-from fastsketch._sources.block import Block, Dense, SparseRows
+from fastsketch._base.block import Block, Dense, SparseRows
+from fastsketch._base.native import core
+from fastsketch._base.seeds import Key
 from support import FALSE_ALARM, Z
 
 # Pairs of (key, first position) whose draws must be independent.

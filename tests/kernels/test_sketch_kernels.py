@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import explicit
-from fastsketch import _native
-from fastsketch._seeds import Key
+from fastsketch._base import native
+from fastsketch._base.seeds import Key
 from support import LAYOUTS, make_block
 
 KEY = Key(11, 3, 5)
@@ -102,7 +102,7 @@ def test_normals_are_the_same_at_every_instruction_set(core):
     block, _ = make_block("rows", 500, 5)
     outs = np.zeros((2, 300, 5))
     core.add_iid_sketch(block, KEY, None, outs[0], 1)
-    _native.load("baseline").add_iid_sketch(block, KEY, None, outs[1], 2)
+    native.load(native.usable_levels()[0]).add_iid_sketch(block, KEY, None, outs[1], 2)
     assert_allclose(*outs, atol=1e-13, rtol=0)
 
 

@@ -6,7 +6,7 @@ from scipy import fft, linalg, stats
 
 import explicit
 import fastsketch as fs
-from fastsketch._seeds import Key
+from fastsketch._base.seeds import Key
 from method_support import each_method
 from support import FALSE_ALARM, assert_mean
 

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fastsketch as fs
-from fastsketch._seeds import Key
+from fastsketch._base.seeds import Key
 from fastsketch._sources.arrays import open_arrays
 from method_support import EVERY_METHOD, SAMPLES, as_table, batches, each_method
 from support import LAYOUTS, make_block, regression_data

@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import fastsketch as fs
-from fastsketch._regression.choose import ESTIMATORS
+from fastsketch._models.least_squares.choose import ESTIMATORS
 from fastsketch._sources.arrays import open_arrays
 from fastsketch.sketches._api import METHODS
 from support import regression_data

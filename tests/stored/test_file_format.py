@@ -19,8 +19,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import fastsketch as fs
-from fastsketch._stored.codec import decode
-from fastsketch._stored.draws import GENERATOR
+from fastsketch._api.stored.codec import decode
+from fastsketch._api.stored.draws import GENERATOR
 from fastsketch.sketches._api import METHODS
 from stored_support import read_file, write_file
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import fastsketch as fs
-from fastsketch._regression.one_pass import ONE_PASS
+from fastsketch._models.least_squares.one_pass import ONE_PASS
 from fastsketch.sketches._api import METHODS
 from stored_support import read_file, write_file
 from support import assert_mean, covers, regression_data

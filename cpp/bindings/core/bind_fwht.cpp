@@ -42,9 +42,7 @@ bool transform(const py::array& in, py::array out, Index axis, double scale, int
   return true;
 }
 
-}  // namespace
-
-void bind_fwht(py::module_& module) {
+void bind(py::module_& module) {
   // Returns false, having done nothing, for arguments that need converting or an error message.
   module.def("try_fwht", [](py::handle in, py::handle out, Index axis, double scale, int threads) {
     const auto array = [](py::handle object) { return py::reinterpret_borrow<py::array>(object); };
@@ -56,4 +54,7 @@ void bind_fwht(py::module_& module) {
   });
 }
 
+const Registration kRegistration(bind);
+
+}  // namespace
 }  // namespace fastsketch::bindings

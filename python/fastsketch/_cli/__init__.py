@@ -9,8 +9,8 @@ import warnings
 from collections.abc import Sequence
 from typing import NoReturn
 
-from .._config import __version__
-from .._text import printable
+from .._base.config import __version__
+from .._base.text import printable
 from . import demo, fit, merge, plan, sketch
 
 _COMMANDS = (fit, sketch, merge, plan, demo)

@@ -15,9 +15,9 @@ def register(subparsers: Any) -> None:
 
 
 def _run(args: argparse.Namespace) -> None:
-    from .._api import ols
-    from .._config import show_config
-    from .._demo import FLIGHTS_FORMULA, load_flights
+    from .._api.fit import ols
+    from .._base.config import show_config
+    from .flights import FLIGHTS_FORMULA, load_flights
 
     flights = load_flights()
     fits, seconds = {}, {}

@@ -4,12 +4,12 @@ import argparse
 import sys
 from typing import Any
 
-from .._api import fit_source
-from .._checks import check_probability
-from .._regression.choose import ESTIMATORS, check_options
-from .._regression.sandwich import COV_TYPES
+from .._api.fit import fit_source
+from .._api.stored.envelope import starts_as_sketch
+from .._base.checks import check_probability
+from .._models.covariance.sandwich import COV_TYPES
+from .._models.least_squares.choose import ESTIMATORS, check_options
 from .._results.fit import Fit
-from .._stored.envelope import starts_as_sketch
 from . import options
 from .merge import load_merged
 from .output import FORMATS

@@ -6,7 +6,7 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
-from .._stored.sketch import RegressionSketch
+from .._api.stored.sketch import RegressionSketch
 from . import options
 
 

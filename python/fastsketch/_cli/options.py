@@ -12,8 +12,8 @@ from collections.abc import Iterator, Sequence
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
+from .._api.stored.envelope import starts_as_sketch
 from .._sources.source import Source
-from .._stored.envelope import starts_as_sketch
 from ..sketches._api import METHODS
 
 CSV_OPTIONS = (

@@ -5,8 +5,8 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+from .._base.text import printable
 from .._results.fit import Fit
-from .._text import printable
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 

@@ -72,7 +72,7 @@ def register(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]") 
 
 
 def _run(args: argparse.Namespace) -> None:
-    from .._warnings import SketchWarning
+    from .._base.warnings import SketchWarning
     from ..planning._sizes import check_tall
 
     check_tall(args.n, args.p)

@@ -3,8 +3,8 @@
 import argparse
 from typing import Any
 
-from .._stored.sketch import RegressionSketch
-from .._warnings import warn
+from .._api.stored.sketch import RegressionSketch
+from .._base.warnings import warn
 from . import options
 from .merge import save
 
@@ -40,7 +40,7 @@ def register(subparsers: Any) -> None:
 
 
 def _run(args: argparse.Namespace) -> None:
-    from .._stored.formulas import record_formula
+    from .._api.stored.formulas import record_formula
 
     paths, formula = options.split_inputs(args.inputs)
     if formula is None:
@@ -59,5 +59,5 @@ def _run(args: argparse.Namespace) -> None:
                 f"{next(iter(record.state))} takes numbers from these data, so this sketch will "
                 "not merge with one of other data; put the numbers in the formula"
             )
-        sketch._take_in(source, record, args.threads, args.progress)
+        sketch._take_in(source, record)
     save(sketch, args.output)

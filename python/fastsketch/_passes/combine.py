@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Generic, Self, TypeVar
 
-from .._sources.block import Block
+from .._base.block import Block
 from .._sources.source import Pass
 
 P = TypeVar("P", bound=Pass)

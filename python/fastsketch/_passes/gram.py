@@ -4,9 +4,9 @@ from typing import Self
 
 import numpy as np
 
-from .._native import core
-from .._sources.block import Block, Constant, Dense
-from .._typing import Floats
+from .._base.block import Block, Constant, Dense
+from .._base.native import core
+from .._base.typing import Floats
 
 _COPIES_BYTES = 512 << 20
 _SHIFT_SAMPLE = 31

@@ -6,10 +6,10 @@ from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from .._native import core
-from .._sources.block import Block, Dense
+from .._base.block import Block, Dense
+from .._base.native import core
+from .._base.typing import Floats
 from .._sources.source import Pass, Source
-from .._typing import Floats
 from .combine import Both
 
 P = TypeVar("P", bound=Pass)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Self
 
-from .._sources.block import Block, Dense, last_column
+from .._base.block import Block, Dense, last_column
 from .gram import Gram
 
 

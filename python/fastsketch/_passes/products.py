@@ -5,10 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from .._native import core
-from .._sources.block import Block
+from .._base.block import Block
+from .._base.native import core
+from .._base.typing import Floats
 from .._sources.source import Source
-from .._typing import Floats
 
 
 class NormalProducts:

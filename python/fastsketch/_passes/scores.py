@@ -7,11 +7,11 @@ from typing import Self, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from .._native import core
-from .._seeds import Key
-from .._sources.block import Block, Dense
+from .._base.block import Block, Dense
+from .._base.native import core
+from .._base.seeds import Key
+from .._base.typing import Floats
 from .._sources.source import Pass
-from .._typing import Floats
 from .combine import Wrapper
 
 P = TypeVar("P", bound=Pass)

@@ -9,8 +9,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._checks import suggest
-from .._typing import Floats
+from .._base.checks import suggest
+from .._base.typing import Floats
 
 _NUMBER = re.compile(r"(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _SYMBOLS = frozenset("+-*/(),=")

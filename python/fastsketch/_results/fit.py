@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import check_choice, check_probability
-from .._native import core
-from .._regression.covariance import Covariance
-from .._regression.estimate import Estimate
+from .._base.checks import check_choice, check_probability
+from .._base.native import core
+from .._base.threads import resolve_threads
+from .._base.typing import Floats
+from .._base.warnings import warn
+from .._models.covariance.factored import Covariance
+from .._models.estimate import Estimate
 from .._sources.source import Design
-from .._threads import resolve_threads
-from .._typing import Floats
-from .._warnings import warn
 from .hypotheses import FTest, TTest, f_test, read_hypotheses, t_test
 from .summary import Summary
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy.special import fdtrc, stdtr, stdtrit
 
-from .._checks import check_probability, suggest
-from .._regression.covariance import Covariance
-from .._sources.matrices import is_instance
-from .._typing import Floats
+from .._base.checks import check_probability, suggest
+from .._base.optional import is_instance
+from .._base.typing import Floats
+from .._models.covariance.factored import Covariance
 from .equations import read_equations
 
 # SciPy's t and F functions want finite degrees of freedom; at this many they are the limit laws.

@@ -5,8 +5,8 @@ import textwrap
 from dataclasses import dataclass
 from itertools import zip_longest
 
-from .._text import printable
-from .._typing import Floats
+from .._base.text import printable
+from .._base.typing import Floats
 
 _TITLE = "Least Squares Regression Results"
 _LEAST_WIDTH = 78

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import check_flag, suggest
-from .._typing import Floats
-from .block import Block, Constant, Part, last_column
-from .matrices import Matrix, as_matrix, is_dask, is_instance
+from .._base.block import Block, Constant, Part, last_column
+from .._base.checks import check_flag, suggest
+from .._base.optional import is_dask, is_instance
+from .._base.typing import Floats
+from .matrices import Matrix, as_matrix
 from .source import Design, LocalSource, Source
 
 INTERCEPT = "const"
@@ -28,14 +29,16 @@ def open_arrays(
     weights: Any = None,
     groups: Any = None,
     name: str = "X",
+    threads: int | None = None,
+    progress: bool | None = None,
 ) -> Source:
     """The source of [X | y]. y may have several columns, or be None. `name` is what X is called."""
     arguments = {name: X, "y": y, "weights": weights, "groups": groups}
     if any(map(is_dask, arguments.values())):
         from .dask.arrays import open_dask_arrays
 
-        return open_dask_arrays(arguments, intercept)
-    return open_local(X, y, intercept, weights, groups, name)
+        return open_dask_arrays(arguments, intercept).set_reading(threads, progress)
+    return open_local(X, y, intercept, weights, groups, name).set_reading(threads, progress)
 
 
 def open_local(

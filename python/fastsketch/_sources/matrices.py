@@ -1,13 +1,13 @@
 """Dense arrays, sparse matrices and numeric frames, each read as parts of a block."""
 
-import sys
 from collections.abc import Hashable, Sequence
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .block import Dense, Part, SparseColumns, SparseRows
+from .._base.block import Dense, Part, SparseColumns, SparseRows
+from .._base.optional import is_instance
 
 _KERNEL_TYPES = (np.dtype(np.float64), np.dtype(np.float32))
 # A sparse matrix that must be rearranged is read in at most this many bands, of at least this size.
@@ -33,16 +33,6 @@ class Matrix(Protocol):
     names: Sequence[Hashable] | None
 
     def parts(self, start: int, stop: int) -> list[Part]: ...
-
-
-def is_instance(value: object, module: str, *classes: str) -> bool:
-    """`isinstance`, without importing a package that the user has not."""
-    loaded = sys.modules.get(module)
-    return loaded is not None and isinstance(value, tuple(getattr(loaded, c) for c in classes))
-
-
-def is_dask(value: object) -> bool:
-    return type(value).__module__.partition(".")[0] in ("dask", "dask_expr")
 
 
 def as_matrix(value: Any, name: str) -> Matrix:

@@ -4,8 +4,8 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
-from .._checks import check_flag
-from .._threads import resolve_threads
+from .._base.checks import check_flag
+from .._base.threads import resolve_threads
 from .arrays import open_arrays
 from .source import Source
 
@@ -38,7 +38,15 @@ def open_source(
             raise ValueError("missing and csv go with a formula; arrays must be complete")
         if y is None and needs_response:
             raise TypeError("y must be an array, not None")
-        source = open_arrays(X, y, intercept=intercept, weights=weights, name=name)
+        source = open_arrays(
+            X,
+            y,
+            intercept=intercept,
+            weights=weights,
+            name=name,
+            threads=threads,
+            progress=progress,
+        )
     elif y is None:
         raise TypeError("a formula needs the data as the second argument")
     elif check_flag("intercept", intercept):
@@ -61,5 +69,4 @@ def open_source(
         raise ValueError(f"{name} has no columns")
     if needs_response and len(source.design.responses) != 1:
         raise ValueError(f"y must be one column, not {len(source.design.responses)}")
-    source.threads, source.progress = threads, progress
     return source

@@ -4,7 +4,7 @@ import sys
 import time
 from collections.abc import Iterator
 
-from .block import Block
+from .._base.block import Block
 
 _QUIET_SECONDS = 1.0
 

@@ -5,7 +5,9 @@ from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol, Self, TypeVar
 
-from .block import Block
+from .._base.block import Block
+from .._base.checks import check_flag
+from .._base.threads import resolve_threads
 from .progress import track
 
 
@@ -94,6 +96,11 @@ class Source(ABC):
         self.passes = 0
         self.threads = 1
         self.progress: bool | None = None
+
+    def set_reading(self, threads: int | None, progress: bool | None) -> Self:
+        self.threads = resolve_threads(threads)
+        self.progress = None if progress is None else check_flag("progress", progress)
+        return self
 
     def run(self, make_pass: Callable[[], P]) -> P:
         """Feed every row to a new pass, and return it."""

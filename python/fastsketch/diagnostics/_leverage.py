@@ -5,12 +5,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._checks import check_flag
-from .._seeds import Key, resolve_seed
+from .._base.block import Block
+from .._base.checks import check_flag
+from .._base.seeds import Key, resolve_seed
+from .._base.typing import Floats, Rng
 from .._sources.arrays import open_arrays
-from .._sources.block import Block
-from .._threads import resolve_threads
-from .._typing import Floats, Rng
 from ..sketches._base import pieces
 from ..sketches._row_scores import RowScorer, approximate_basis, exact_basis
 
@@ -77,8 +76,7 @@ def leverage_scores(
     array([0.25, 0.25, 0.25, 0.25, 1.  ])
     """
     approximate, key = check_flag("approximate", approximate), Key(resolve_seed(rng))
-    source = open_arrays(X, intercept=intercept, weights=weights)
-    source.threads = resolve_threads(threads)
+    source = open_arrays(X, intercept=intercept, weights=weights, threads=threads)
     if source.rows == 0 or not source.design.names:
         raise ValueError("X must have at least one row and one column")
     basis = approximate_basis(source, key) if approximate else exact_basis(source)

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from .._regression.choose import checked_size
-from .._regression.doubts import find_doubts, fits_exactly, residuals
-from .._regression.estimate import residual_dof
-from .._regression.sketched import Sketched, sketch_source
-from .._seeds import Key, resolve_seed
+from .._base.seeds import Key, resolve_seed
+from .._base.typing import Rng
+from .._models.estimate import residual_dof
+from .._models.least_squares.choose import checked_size
+from .._models.least_squares.doubts import find_doubts, fits_exactly, residuals
+from .._models.least_squares.sketched import Sketched, sketch_source
 from .._sources.models import caller_variables, open_source
-from .._typing import Rng
 from ..sketches import Method
 from ..sketches._api import resolve_method
 from ..sketches._counting import require_rereadable

@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from .._base.typing import Floats
 from .._sources.arrays import open_arrays
-from .._threads import resolve_threads
-from .._typing import Floats
 from ..sketches._row_scores import exact_basis
 
 
@@ -40,8 +39,7 @@ def distortion(A: Any, sketch: Any, *, threads: int | None = None) -> float:
     >>> fs.diagnostics.distortion(A, fs.sketch(A, 2000, rng=0)) < 0.2
     True
     """
-    source = open_arrays(A, name="A")
-    source.threads = resolve_threads(threads)
+    source = open_arrays(A, name="A", threads=threads)
     width = source.design.width
     if source.rows == 0 or width == 0:
         raise ValueError("A must have at least one row and one column")

@@ -8,11 +8,11 @@ import numpy as np
 from scipy.optimize import brentq
 
 from .. import _laws
-from .._checks import check_choice, check_integer, check_memory
-from .._seeds import resolve_seed
-from .._threads import resolve_threads
-from .._typing import Floats, Rng
-from .._warnings import warn
+from .._base.checks import check_choice, check_integer, check_memory
+from .._base.seeds import resolve_seed
+from .._base.threads import resolve_threads
+from .._base.typing import Floats, Rng
+from .._base.warnings import warn
 
 APPROXIMATIONS = ("auto", "tracy_widom", "simulation")
 DEFAULT_DRAWS = 100_000

@@ -8,8 +8,8 @@ from scipy.stats import rv_continuous
 from scipy.stats.distributions import rv_frozen
 
 from .. import _laws
-from .._checks import check_integer
-from .._typing import Floats, Rng
+from .._base.checks import check_integer
+from .._base.typing import Floats, Rng
 from ._values import Values, as_floats, unwrap
 
 # The densities are analytic and vanish beyond this grid, so sums over it are exact to rounding.

@@ -5,7 +5,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._typing import Floats
+from .._base.typing import Floats
 
 Values: TypeAlias = float | Floats
 

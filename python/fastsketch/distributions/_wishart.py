@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import check_integer
-from .._seeds import resolve_seed
-from .._typing import Floats, Rng
+from .._base.checks import check_integer
+from .._base.seeds import resolve_seed
+from .._base.typing import Floats, Rng
 from ._spectrum import DEFAULT_DRAWS, Simulation, Spectrum, edge_bounds, make_spectrum
 from ._values import Values, as_floats, unwrap
 

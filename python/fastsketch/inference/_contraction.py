@@ -8,7 +8,7 @@ and Dobriban (2025, theorem 3.8). The exact law costs no more, and keeps the bia
 import numpy as np
 from scipy.special import logsumexp
 
-from .._typing import Floats
+from .._base.typing import Floats
 
 _NODES = 200
 

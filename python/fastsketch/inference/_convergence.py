@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.seeds import Key
+from .._base.typing import Floats
 from .._descent import Loss, derivatives
-from .._seeds import Key
-from .._typing import Floats
 from ._examples import Examples
 
 MOST_COLUMNS = 500

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import check_choice, check_flag, check_integer, check_positive, check_real
+from .._base.checks import check_choice, check_flag, check_integer, check_positive, check_real
+from .._base.seeds import Key, resolve_seed
+from .._base.threads import resolve_threads
+from .._base.typing import Floats, Indices, Rng
+from .._base.warnings import warn
 from .._descent import Descent, Loss, Optimizer
-from .._seeds import Key, resolve_seed
-from .._threads import resolve_threads
-from .._typing import Floats, Indices, Rng
-from .._warnings import warn
 from ._convergence import AMPLE_PROGRESS, LEAST_PROGRESS, MOST_COLUMNS, LocalModel
 from ._examples import Examples
 from ._methods import Experiment, check_runs, check_sizes

@@ -10,8 +10,8 @@ from typing import NamedTuple, Self, TypeAlias
 import numpy as np
 from scipy import linalg, special
 
-from .._checks import check_memory
-from .._typing import Floats, Indices
+from .._base.checks import check_memory
+from .._base.typing import Floats, Indices
 
 SHAPES = ("ellipsoid", "box", "ball")
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._typing import Floats, Indices
+from .._base.typing import Floats, Indices
 from ._layout import Layout, is_frame, is_series
 
 # A batch stays in cache between being gathered and being used.

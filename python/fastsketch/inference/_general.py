@@ -6,9 +6,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._checks import check_choice, check_integer, check_memory, check_positive
-from .._seeds import Key, resolve_seed
-from .._typing import Floats, Rng
+from .._base.checks import check_choice, check_integer, check_memory, check_positive
+from .._base.seeds import Key, resolve_seed
+from .._base.typing import Floats, Rng
 from ._errors import Errors, SampledErrors, StudentErrors
 from ._layout import Layout, as_floats
 from ._methods import MOST_RUNS, Experiment, check_runs, check_sizes

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import check_choice, check_flag, check_integer
+from .._base.checks import check_choice, check_flag, check_integer
+from .._base.seeds import Key
+from .._base.typing import Floats, Rng
+from .._base.warnings import warn
+from .._linalg.factor import Factor, solve_sketch
+from .._models.least_squares.sizing import expected_rows
 from .._passes.products import NormalProducts
-from .._regression.factor import Factor, solve_sketch
-from .._regression.sizing import expected_rows
-from .._seeds import Key
 from .._sources.models import caller_variables, open_source
-from .._typing import Floats, Rng
-from .._warnings import warn
 from ..sketches import Method
 from ..sketches._api import resolve_method
 from ..sketches._rules import Rule

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._sources.matrices import is_instance
-from .._typing import Floats
+from .._base.optional import is_instance
+from .._base.typing import Floats
 
 
 @dataclass(frozen=True)

@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import check_choice
+from .._base.checks import check_choice
+from .._base.seeds import Key
+from .._base.typing import Floats, Rng
+from .._base.warnings import warn
+from .._linalg.factor import regress_sketch
+from .._models.covariance.factored import Covariance
+from .._models.estimate import require_rows, residual_dof
+from .._models.least_squares.doubts import find_doubts
+from .._models.least_squares.one_pass import ONE_PASS, check_pairing
+from .._models.least_squares.sketched import Sketched
 from .._passes.moments import Moments
-from .._regression.covariance import Covariance
-from .._regression.doubts import find_doubts
-from .._regression.estimate import require_rows, residual_dof
-from .._regression.factor import regress_sketch
-from .._regression.one_pass import ONE_PASS, check_pairing
-from .._regression.sketched import Sketched
-from .._seeds import Key
 from .._sources.models import caller_variables, open_source
-from .._typing import Floats, Rng
-from .._warnings import warn
 from ..sketches import Method
 from ..sketches._api import resolve_method
 from ..sketches._rules import Projection

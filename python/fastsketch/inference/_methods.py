@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from .._checks import check_integer
-from .._typing import Floats
+from .._base.checks import check_integer
+from .._base.typing import Floats
 from ._errors import Errors, SampledErrors, StudentErrors
 from ._layout import Layout
 from ._result import Inference

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import check_choice, check_probability, check_real, suggest
-from .._typing import Floats, Indices
+from .._base.checks import check_choice, check_probability, check_real, suggest
+from .._base.typing import Floats, Indices
 from ._errors import SHAPES, Errors, norms
 from ._layout import Layout, is_frame
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from .._seeds import Key
-from .._typing import Floats
-from .._warnings import warn
+from .._base.seeds import Key
+from .._base.typing import Floats
+from .._base.warnings import warn
 from ._layout import Layout, as_floats, flatten, is_frame, is_series
 
 Run: TypeAlias = Callable[[int, np.random.Generator], Any]

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from scipy.linalg import svdvals
 
-from .._checks import check_choice, check_flag, check_integer
+from .._base.checks import check_choice, check_flag, check_integer
+from .._base.typing import Floats, Rng
+from .._base.warnings import warn
 from .._passes.products import NormalProducts
 from .._sources.models import caller_variables, open_source
-from .._typing import Floats, Rng
-from .._warnings import warn
 from ..sketches import Method
 from ..sketches._api import resolve_method
 from ..sketches._rules import Rule

@@ -7,17 +7,17 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._checks import check_integer, check_memory
+from .._base.checks import check_integer, check_memory
+from .._base.seeds import Key, resolve_seed
+from .._base.typing import Floats, Rng
+from .._base.warnings import warn
+from .._linalg.factor import Factor
+from .._models.estimate import require_rows
+from .._models.least_squares.sizing import FEWEST_SPARE, expected_rows, one_pass_size
+from .._models.least_squares.sketched import lost_rank
 from .._passes.combine import Both, Bundle, WithConstant
 from .._passes.magnitudes import column_sizes, run_checked
-from .._regression.estimate import require_rows
-from .._regression.factor import Factor
-from .._regression.sizing import FEWEST_SPARE, expected_rows, one_pass_size
-from .._regression.sketched import lost_rank
-from .._seeds import Key, resolve_seed
 from .._sources.source import Pass, Source
-from .._typing import Floats, Rng
-from .._warnings import warn
 from ..sketches import Cosine, Method
 from ..sketches._api import resolve_method
 from ..sketches._base import SketchPass

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import check_choice, check_positive, check_probability
-from .._seeds import resolve_seed
-from .._typing import Floats, Rng
+from .._base.checks import check_choice, check_positive, check_probability
+from .._base.seeds import resolve_seed
+from .._base.typing import Floats, Rng
 from ..distributions._spectrum import DEFAULT_DRAWS, Formula, make_spectrum
 from ..distributions._values import Values, as_floats, unwrap
 from ._sizes import check_count, smallest_size

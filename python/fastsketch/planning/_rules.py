@@ -3,7 +3,7 @@
 import math
 from statistics import NormalDist
 
-from .._checks import check_positive, check_probability, check_real
+from .._base.checks import check_positive, check_probability, check_real
 from ._sizes import check_count, check_tall, whole_size
 
 

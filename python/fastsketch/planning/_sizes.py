@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable
 
-from .._checks import check_integer
-from .._warnings import warn
+from .._base.checks import check_integer
+from .._base.warnings import warn
 from ..distributions._spectrum import LARGEST_SIZE
 
 _OUT_OF_REACH = f"this goal needs a sketch of more than {LARGEST_SIZE:.0e} rows; ask for less"

@@ -8,9 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import check_choice, check_integer, check_positive, check_probability, check_real
-from .._regression.triangular import cholesky, invert
-from .._typing import Floats
+from .._base.checks import (
+    check_choice,
+    check_integer,
+    check_positive,
+    check_probability,
+    check_real,
+)
+from .._base.typing import Floats
+from .._linalg.triangular import cholesky, invert
 from ..sketches._rules import Projection
 
 _ESTIMATORS = ("complete", "partial", "partial_uncorrected", "combined", "one_step")

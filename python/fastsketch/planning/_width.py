@@ -4,7 +4,7 @@ import math
 
 from scipy.special import stdtrit
 
-from .._checks import check_choice, check_integer, check_positive, check_probability
+from .._base.checks import check_choice, check_integer, check_positive, check_probability
 from ._sizes import check_tall, smallest_size, whole_size
 
 TARGETS = ("population", "full_data")

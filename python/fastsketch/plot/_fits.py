@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._checks import suggest
-from .._lstsq import LstsqResult
+from .._api.lstsq import LstsqResult
+from .._base.checks import suggest
 from .._results.fit import Fit
 from ._axes import resolve_axes
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import planning
-from .._checks import check_positive
+from .._base.checks import check_positive
 from ._axes import resolve_axes
 
 if TYPE_CHECKING:

@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import check_choice
+from .._base.checks import check_choice
+from .._base.seeds import Key, resolve_seed
+from .._base.typing import Floats, Rng
 from .._passes.magnitudes import column_sizes, run_checked
-from .._seeds import Key, resolve_seed
 from .._sources.arrays import open_arrays
-from .._threads import resolve_threads
-from .._typing import Floats, Rng
 from ._base import Method
 from ._hashing import CountSketch, SparseSign
 from ._iid import Gaussian, Rademacher, SparseProjection
@@ -79,8 +78,7 @@ def sketch(
     >>> bool(np.allclose(B.T @ B / 100_000, np.eye(3), atol=0.1))
     True
     """
-    source = open_arrays(A, name="A")
-    source.threads = resolve_threads(threads)
+    source = open_arrays(A, name="A", threads=threads)
     chosen, width, key = resolve_method(method), source.design.width, Key(resolve_seed(rng))
     k = chosen._check_size(k, width)
     start = partial(chosen._prepare(source, k, key)._start, k, width, key)

@@ -7,12 +7,12 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from .._checks import check_integer, check_memory
+from .._base.block import Block
+from .._base.checks import check_integer, check_memory
+from .._base.seeds import Key
+from .._base.typing import Floats
 from .._passes.products import NormalProducts
-from .._seeds import Key
-from .._sources.block import Block
 from .._sources.source import Source
-from .._typing import Floats
 from ._rules import Projection, Rule
 
 MOST_ROWS = 2**31 - 1

@@ -2,7 +2,7 @@
 
 from typing import Self
 
-from .._sources.block import Block
+from .._base.block import Block
 from .._sources.source import Source
 
 

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from .._checks import check_integer
-from .._native import core
-from .._seeds import Key
-from .._sources.block import Block, last_column
-from .._typing import Floats
+from .._base.block import Block, last_column
+from .._base.checks import check_integer
+from .._base.native import core
+from .._base.seeds import Key
+from .._base.typing import Floats
 from ._base import Method, SketchPass
 
 _DEFAULT_NNZ = 8

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from .._checks import check_real
-from .._native import core
-from .._seeds import Key
-from .._sources.block import Block
+from .._base.block import Block
+from .._base.checks import check_real
+from .._base.native import core
+from .._base.seeds import Key
 from ._base import Method, SketchPass
 from ._hashing import sturdy_method
 

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import cholesky, solve_triangular
 
-from .._checks import check_flag
-from .._native import core
-from .._seeds import Key
-from .._sources.block import Block, Dense
+from .._base.block import Block, Dense
+from .._base.checks import check_flag
+from .._base.native import core
+from .._base.seeds import Key
+from .._base.typing import Floats
 from .._sources.source import Source
-from .._typing import Floats
 from ._base import FinishedLater, Method, SketchPass, pieces
 from ._counting import check_consecutive, check_drawable, count_rows
 from ._rules import Projection, Rule

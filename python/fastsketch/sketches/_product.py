@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import check_integer, check_memory
+from .._base.block import Block
+from .._base.checks import check_integer, check_memory
+from .._base.seeds import Key, resolve_seed
+from .._base.typing import Floats, Rng
 from .._passes.magnitudes import column_sizes, run_checked
-from .._seeds import Key, resolve_seed
 from .._sources.arrays import open_arrays
-from .._sources.block import Block
 from .._sources.source import Source
-from .._threads import resolve_threads
-from .._typing import Floats, Rng
 from ._api import resolve_method
 from ._base import Method
 from ._row_scores import RowScorer
@@ -74,8 +73,7 @@ def approximate_product(
     True
     """
     chosen, seed = resolve_method(method), resolve_seed(rng)
-    source = _open_pair(A, B)
-    source.threads = resolve_threads(threads)
+    source = _open_pair(A, B, threads)
     p, width, key = len(source.design.names), source.design.width, Key(seed)
     k = chosen._check_size(check_integer("k", k, minimum=2), width)
     check_memory(32 * p * (width - p or p), "the product", "use fewer columns")
@@ -100,10 +98,10 @@ def approximate_product(
     return ApproximateProduct(estimate.reshape(shape), errors.reshape(shape), total, seed)
 
 
-def _open_pair(A: Any, B: Any) -> Source:
+def _open_pair(A: Any, B: Any, threads: int | None) -> Source:
     """The source of [A | B], whose messages would otherwise call B "y"."""
     try:
-        source = open_arrays(A, B, name="A")
+        source = open_arrays(A, B, name="A", threads=threads)
     except (TypeError, ValueError) as error:
         raise type(error)(_rename(str(error))) from None
     describe = source.describe_column

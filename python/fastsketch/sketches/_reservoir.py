@@ -12,11 +12,11 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from .._native import core
+from .._base.block import Block
+from .._base.native import core
+from .._base.seeds import Key
+from .._base.typing import Floats, Indices
 from .._passes.magnitudes import SMALLEST
-from .._seeds import Key
-from .._sources.block import Block
-from .._typing import Floats, Indices
 from ._base import FinishedLater, pieces
 from ._rules import Rule, Sampling
 

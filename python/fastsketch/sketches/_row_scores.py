@@ -5,16 +5,16 @@ from functools import partial
 
 import numpy as np
 
-from .._checks import check_memory
-from .._native import core
+from .._base.block import Block, Dense, Part, SparseRows
+from .._base.checks import check_memory
+from .._base.native import core
+from .._base.seeds import Key
+from .._base.typing import Floats
+from .._linalg.factor import ALIAS_TOLERANCE, solve_by_qr, solve_sketch
+from .._linalg.triangular import cholesky, inverse_gram_norm, invert
 from .._passes.gram import Gram, Triangle
 from .._passes.magnitudes import column_sizes, run_checked
-from .._regression.factor import ALIAS_TOLERANCE, solve_by_qr, solve_sketch
-from .._regression.triangular import cholesky, inverse_gram_norm, invert
-from .._seeds import Key
-from .._sources.block import Block, Dense, Part, SparseRows
 from .._sources.source import Source
-from .._typing import Floats
 from ._base import pieces
 from ._hashing import SparseSign
 

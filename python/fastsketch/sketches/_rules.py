@@ -11,10 +11,10 @@ from math import prod
 
 import numpy as np
 
-from .._regression.covariance import Covariance
-from .._regression.factor import Factor, Regression
-from .._typing import Floats
-from ._sandwich import SampleSandwich
+from .._base.typing import Floats
+from .._linalg.factor import Factor, Regression
+from .._models.covariance.factored import Covariance
+from .._models.least_squares.samples import SampleSandwich
 
 _EXACT_FIT = 1 - 1e-6
 # tr(Fʲ)/p as a sum over zonal polynomials: each partition of j, with its weight at the identity.

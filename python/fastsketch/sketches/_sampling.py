@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Self
 
-from .._checks import check_flag
-from .._seeds import Key
+from .._base.checks import check_flag
+from .._base.seeds import Key
 from .._sources.source import Source
 from ._base import Method, SketchPass
 from ._counting import check_drawable, require_rereadable

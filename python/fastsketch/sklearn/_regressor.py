@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import issparse
 
-from .._api import fit_source
-from .._lstsq import lstsq
-from .._regression.choose import check_options
+from .._api.fit import fit_source
+from .._api.lstsq import lstsq
+from .._base.typing import Floats, Rng
+from .._models.least_squares.choose import check_options
 from .._results.fit import Fit
 from .._sources.arrays import open_arrays
-from .._typing import Floats, Rng
 from ..sketches import Method
 
 try:

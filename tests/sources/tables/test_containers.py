@@ -15,12 +15,14 @@ import pyarrow.feather
 import pyarrow.parquet as pq
 import pytest
 
-from fastsketch._sources.tables import columnar, flow, levels, open_table, sources
-from fastsketch._sources.tables.batch import to_batch
-from fastsketch._sources.tables.learning import is_learning, learn, settle, summarise_statistics
-from fastsketch._sources.tables.model import parse_model
-from fastsketch._sources.tables.plan import make_plan
-from fastsketch._sources.tables.rows import evaluate
+from fastsketch._base.batch import to_batch
+from fastsketch._formula import levels
+from fastsketch._formula.learning import is_learning, learn, settle, summarise_statistics
+from fastsketch._formula.model import parse_model
+from fastsketch._formula.plan import make_plan
+from fastsketch._formula.rows import evaluate
+from fastsketch._io import columnar
+from fastsketch._sources.tables import flow, open_table, sources
 from table_support import Collect, assert_same, densify, make_frame, matrix, pieces, read
 
 FRAME = make_frame()
@@ -285,7 +287,7 @@ def test_groups_are_numbered_alike_in_every_container(labels, tmp_path):
 
 
 def test_blocks_are_joined_and_split(monkeypatch):
-    monkeypatch.setattr(flow, "BATCH_ROWS", 20)
+    monkeypatch.setattr("fastsketch._base.batch.BATCH_ROWS", 20)
     monkeypatch.setattr(flow, "_MOST_BLOCK_ROWS", 40)
     formula = "y ~ poly(x, 2):g + z:C(h)"
     source = open_table(formula, [*pieces(FRAME[:30], 2), FRAME[30:]], weights="z")
@@ -295,7 +297,7 @@ def test_blocks_are_joined_and_split(monkeypatch):
 
 @pytest.mark.parametrize(("most", "sizes"), [(2**20, [25, 25, 25, 25, 20]), (100, [20] * 6)])
 def test_row_groups_are_read_whole_unless_they_are_large(most, sizes, tmp_path, monkeypatch):
-    monkeypatch.setattr(flow, "BATCH_ROWS", 20)
+    monkeypatch.setattr("fastsketch._base.batch.BATCH_ROWS", 20)
     monkeypatch.setattr(columnar, "_ROW_GROUP_BYTES", most)
     source = open_table("y ~ x", write(FRAME, tmp_path / "a.parquet"))
     assert [block.rows for block in source.blocks()] == sizes

@@ -10,7 +10,7 @@ import pytest
 import statsmodels.formula.api as smf
 
 import fastsketch as fs
-from fastsketch._demo import FLIGHTS_FORMULA, flights_path, load_flights
+from fastsketch._cli.flights import FLIGHTS_FORMULA, flights_path, load_flights
 from table_support import make_frame, pieces
 
 FRAME = make_frame(4000).assign(firm=lambda frame: "f" + (frame.index % 97).astype(str))

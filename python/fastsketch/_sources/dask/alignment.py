@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..matrices import is_instance
+from ..._base.optional import is_instance
 from .partitions import Partitions
 from .pieces import Pieces, pieces_of
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._base.block import Block
+from ..._base.optional import is_dask, is_instance
 from ..arrays import ArraySource, open_local
-from ..block import Block
-from ..matrices import is_dask, is_instance
 from ..source import Source
 from .alignment import align, rows_of
 from .pieces import is_array, is_frame, is_persisted
@@ -109,8 +109,8 @@ def _number_groups(uniques: Any) -> NDArray[np.uint64]:
     """Numbers on which all partitions agree without meeting."""
     import pandas as pd
 
-    from ..tables.batch import Column
-    from ..tables.factors import labels_of
-    from ..tables.groups import number_groups
+    from ..._base.batch import Column
+    from ..._formula.factors import labels_of
+    from ..._formula.groups import number_groups
 
     return number_groups(labels_of("groups", Column(pd.Series(uniques))))

@@ -5,15 +5,15 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
-from ..block import Block
-from ..matrices import is_instance
-from ..tables.batch import Batch, column_names, to_batch
+from ..._base.batch import Batch, column_names, to_batch
+from ..._base.block import Block
+from ..._base.optional import is_instance
+from ..._formula.learning import Statistics, is_learning, learn, settle, summarise_statistics
+from ..._formula.levels import Survey, needs_every_batch, survey
+from ..._formula.model import Model
+from ..._formula.plan import Plan, make_plan
+from ..._formula.rows import Rows, evaluate
 from ..tables.flow import split
-from ..tables.learning import Statistics, is_learning, learn, settle, summarise_statistics
-from ..tables.levels import Survey, needs_every_batch, survey
-from ..tables.model import Model
-from ..tables.plan import Plan, make_plan
-from ..tables.rows import Rows, evaluate
 from ..tables.sources import make_design, warn_of_undefined
 from .partitions import Partitions
 from .pieces import is_persisted, pieces_of

@@ -12,7 +12,7 @@ import cloudpickle  # type: ignore[import-untyped]
 import dask
 from dask.delayed import Delayed
 
-from ..matrices import is_instance
+from ..._base.optional import is_instance
 from .pieces import Pieces, make_tasks
 
 T = TypeVar("T")

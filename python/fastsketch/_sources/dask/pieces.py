@@ -11,7 +11,7 @@ import dask
 from dask.core import istask
 from dask.task_spec import Task, TaskRef
 
-from ..matrices import is_instance
+from ..._base.optional import is_instance
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, Generic
 
-from ..block import Block
+from ..._base.block import Block
 from ..source import Design, P, Source
 from .partitions import Partitions
 

@@ -16,13 +16,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._threads import resolve_threads
-from ..matrices import is_dask
+from ..._base.batch import Column, to_batch
+from ..._base.optional import is_dask
+from ..._base.threads import resolve_threads
+from ..._formula.model import parse_model, words_of
+from ..._io.containers import open_reader
+from ..._io.reader import TableReader
 from ..source import Source
-from .batch import Column, to_batch
-from .containers import open_reader
-from .model import parse_model, words_of
-from .reader import TableReader
 from .sources import RereadableSource, StreamSource, TableSource
 
 __all__ = ["open_table"]
@@ -58,7 +58,9 @@ def open_table(
     if is_dask(data) and not csv:
         from ..dask.frames import DaskFrameSource, frame_columns
 
-        return DaskFrameSource(parse(frame_columns(data)), data, progress)
+        return DaskFrameSource(parse(frame_columns(data)), data, progress).set_reading(
+            threads, progress
+        )
     hints = words_of(formula) + [name for name in (weights, groups) if isinstance(name, str)]
     reader = open_reader(data, hints, csv)
     namespace = namespace or {}
@@ -75,10 +77,10 @@ def open_table(
         extra = {n: _as_column(n, v, table) for n, v in vectors.items() if n in model.columns}
         index = table.index if isinstance(table, pd.DataFrame) else None
         batch = replace(batch, columns={**batch.columns, **extra}, index=index)
-        return TableSource(model, batch, resolve_threads(threads))
+        return TableSource(model, batch, resolve_threads(threads)).set_reading(threads, progress)
     if reader.rereadable:
-        return RereadableSource(model, reader, csv, progress)
-    return StreamSource(model, reader)
+        return RereadableSource(model, reader, csv, progress).set_reading(threads, progress)
+    return StreamSource(model, reader).set_reading(threads, progress)
 
 
 def _is_vector(value: Any, rows: int) -> bool:

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from ..block import Block
-from .batch import Batch
+from ..._base.batch import Batch
+from ..._base.block import Block
 
 # The batch in use and the one read ahead are in memory whatever the budget.
 _ALWAYS_KEPT = 2

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..block import Block, Coded, Constant, Dense, Part, SparseRows
-from .containers import open_reader
+from ..._base.block import Block, Coded, Constant, Dense, Part, SparseRows
+from ..._formula.plan import Plan
+from ..._formula.rows import Rows, evaluate
+from ..._io.containers import open_reader
+from ..._io.reader import Reader, TableReader
 from .flow import split
-from .plan import Plan
-from .reader import Reader, TableReader
-from .rows import Rows, evaluate
 
 
 @dataclass(frozen=True)

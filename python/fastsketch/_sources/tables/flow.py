@@ -1,25 +1,16 @@
-"""The flow of blocks: their size, and reading ahead."""
+"""Blocks of a size that suits the kernels."""
 
-from collections.abc import Generator, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import scipy.sparse
 
-from ..block import Block, Coded, Dense, Part, SparseRows
-from .terms import from_csr, to_csr
+from ..._base.batch import batch_rows
+from ..._base.block import Block, Coded, Dense, Part, SparseRows
+from ..._formula.terms import from_csr, to_csr
 
-T = TypeVar("T")
-
-BATCH_ROWS = 2**18
 _MOST_BLOCK_ROWS = 2**20
-_BATCH_BYTES = 2**25
-
-
-def batch_rows(columns: int) -> int:
-    """How many rows to read at once, so that wide tables too stay within a few tens of MB."""
-    return max(1, min(BATCH_ROWS, _BATCH_BYTES // (8 * max(columns, 1))))
 
 
 def resize(blocks: Iterable[Block]) -> Iterator[Block]:
@@ -78,16 +69,3 @@ def _join_parts(parts: Sequence[Any]) -> Part:
         case SparseRows():
             return from_csr(scipy.sparse.vstack([to_csr(part) for part in parts], "csr"))
     return first
-
-
-def read_ahead(items: Iterator[T]) -> Generator[T, None, None]:
-    """Yield the items, while another thread makes the next one."""
-    try:
-        with ThreadPoolExecutor(1, "fastsketch-read") as reader:
-            coming = reader.submit(next, items, None)
-            while (item := coming.result()) is not None:
-                coming = reader.submit(next, items, None)
-                yield item
-    finally:
-        if close := getattr(items, "close", None):
-            close()

@@ -8,20 +8,21 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from typing import Any, Self, cast
 
-from ..._warnings import warn
-from ..block import Block
+from ..._base.batch import Batch
+from ..._base.block import Block
+from ..._base.warnings import warn
+from ..._formula.learning import Statistics, is_learning, learn, settle, summarise_statistics
+from ..._formula.levels import Survey, needs_every_batch, survey
+from ..._formula.model import Model, factor_names
+from ..._formula.plan import Plan, make_plan
+from ..._formula.rows import evaluate
+from ..._io.ahead import read_ahead
+from ..._io.reader import Reader
 from ..progress import track
 from ..source import Design, Encoder, LocalSource, P, Pass
-from .batch import Batch
 from .caches import BatchCache, BlockCache
 from .encoder import FormulaEncoder, NoEncoder
-from .flow import read_ahead, resize, split
-from .learning import Statistics, is_learning, learn, settle, summarise_statistics
-from .levels import Survey, needs_every_batch, survey
-from .model import Model, factor_names
-from .plan import Plan, make_plan
-from .reader import Reader
-from .rows import evaluate
+from .flow import resize, split
 
 # A stream no longer than this is held whole if its transforms need the whole data.
 STREAM_LOOKAHEAD_ROWS = 1_000_000

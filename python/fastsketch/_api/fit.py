@@ -1,0 +1,170 @@
+"""`fastsketch.fit` and `fastsketch.ols`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from .._base.checks import check_flag
+from .._base.seeds import Key, resolve_seed
+from .._base.threads import resolve_threads
+from .._base.typing import Rng
+from .._models.least_squares.choose import check_options, estimate
+from .._results.fit import Fit, make_fit
+from .._sources.arrays import open_arrays
+from .._sources.models import caller_variables
+from .._sources.source import Source
+from ..sketches import Method
+
+
+def fit(
+    X: Any,
+    y: Any,
+    *,
+    intercept: bool = False,
+    k: int | None = None,
+    method: str | Method = "countsketch",
+    estimator: str = "auto",
+    tolerance: float = 0.1,
+    weights: Any = None,
+    cov_type: str = "nonrobust",
+    groups: Any = None,
+    rng: Rng = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> Fit:
+    """Regress y on the columns of X.
+
+    Parameters
+    ----------
+    X
+        n × p: a dense or memory-mapped array, a sparse matrix, a numeric frame or a Dask array.
+        It is never copied whole or changed.
+    y
+        n values.
+    intercept
+        Whether to put a column of ones, named "const", before those of X.
+    k
+        The rows of the sketch. By default it is chosen from n and p.
+    method
+        The sketch: a name, or an object from `fastsketch.sketches`.
+    estimator
+        "refined" comes within `tolerance` of the full fit in a few passes, and "exact" is the
+        full fit. "complete", "partial", "partial_uncorrected" (for study) and "combined" take one
+        pass and "one_step" two; they are far noisier. "auto" takes the cheaper of "exact" and
+        "refined", or "complete" for a long stream that can be read only once.
+    tolerance
+        How far a refined coefficient may lie from the full fit's, in standard errors.
+    weights
+        n weights, as for weighted least squares. Rows of weight zero do not count.
+    cov_type
+        "nonrobust", "HC0", "HC1" or "cluster".
+    groups
+        n cluster labels of any type, with ``cov_type="cluster"``.
+    rng
+        None, a seed or a `numpy.random.Generator`.
+    threads
+        The most threads for the passes over the data.
+    progress
+        Whether to show a progress bar. By default, long passes show one on a terminal.
+
+    Examples
+    --------
+    >>> import fastsketch as fs, numpy as np
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(200_000, 2))
+    >>> y = 1 + X @ [2, 3] + rng.normal(size=200_000)
+    >>> fs.fit(X, y, intercept=True).params.round(1)
+    array([1., 2., 3.])
+    """
+    check_options(method, estimator, tolerance, cov_type, groups is not None)
+    if y is None:
+        raise TypeError("y must be an array, not None")
+    source = open_arrays(X, y, intercept=intercept, weights=weights, groups=groups)
+    return fit_source(source, k, method, estimator, tolerance, cov_type, rng, threads, progress)
+
+
+def ols(
+    formula: str,
+    data: Any,
+    *,
+    missing: str = "drop",
+    csv: Mapping[str, object] | None = None,
+    k: int | None = None,
+    method: str | Method = "countsketch",
+    estimator: str = "auto",
+    tolerance: float = 0.1,
+    weights: str | None = None,
+    cov_type: str = "nonrobust",
+    groups: str | None = None,
+    rng: Rng = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> Fit:
+    """Fit a formula to a table, to files or to a stream of batches.
+
+    Parameters
+    ----------
+    formula
+        In the language of formulaic, such as ``"y ~ x + C(g)"``. It is evaluated as Python code,
+        so never take it from someone you do not trust.
+    data
+        A pandas, polars, Arrow or Dask table; a path, glob or folder of Parquet, CSV or Arrow
+        files; or an iterator of batches.
+    missing
+        "drop" leaves out rows with a missing value in a column that is used; "raise" refuses them.
+    csv
+        Options for reading text files, where detection is wrong.
+    weights, groups
+        Names of columns.
+    k, method, estimator, tolerance, cov_type, rng, threads, progress
+        As for `fit`.
+
+    Examples
+    --------
+    >>> import fastsketch as fs, pandas as pd
+    >>> table = pd.DataFrame({"y": [1.0, 2.1, 2.9, 5.0, 6.1, 6.9], "g": list("aaabbb")})
+    >>> fs.ols("y ~ g", table).params.round(2).to_dict()
+    {'Intercept': 2.0, 'g[T.b]': 4.0}
+    """
+    from .._sources.tables import open_table
+
+    check_options(method, estimator, tolerance, cov_type, groups is not None)
+    source = open_table(
+        formula,
+        data,
+        missing=missing,
+        weights=weights,
+        groups=groups,
+        csv=csv,
+        namespace=caller_variables(),
+        threads=threads,
+        progress=progress,
+    )
+    return fit_source(source, k, method, estimator, tolerance, cov_type, rng, threads, progress)
+
+
+def fit_source(
+    source: Source,
+    k: int | None,
+    method: str | Method,
+    estimator: str,
+    tolerance: float,
+    cov_type: str,
+    rng: Rng,
+    threads: int | None,
+    progress: bool | None,
+    warn_of_aliases: bool = True,
+) -> Fit:
+    if len(source.design.responses) != 1:
+        raise ValueError(
+            f"y must be one column, not {len(source.design.responses)}; fit each in turn, "
+            "or use fastsketch.lstsq"
+        )
+    source.threads = resolve_threads(threads)
+    source.progress = None if progress is None else check_flag("progress", progress)
+    seed = resolve_seed(rng)
+    result = estimate(source, k, method, estimator, tolerance, cov_type, Key(seed))
+    if not warn_of_aliases:
+        return Fit(seed, source.passes, cov_type, result, source.design, source.dropped)
+    return make_fit(
+        result, source.design, cov_type, seed=seed, passes=source.passes, dropped=source.dropped
+    )

@@ -1,0 +1,1 @@
+"""The types of the kernels, a file for each of cpp/bindings/core/bind_*.cpp."""

@@ -1,0 +1,1 @@
+"""From batches to blocks, by a formula. Nothing here knows a file."""

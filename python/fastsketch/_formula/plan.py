@@ -1,0 +1,135 @@
+"""The plan: all that is needed to turn any batch into a block. It can be pickled."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base.block import Block
+from .._base.checks import suggest
+from .._base.spellings import parse_label
+from .._base.text import listed
+from .columns import Labels
+from .factors import Numbers
+from .levels import NumericShape, SeenLabels, Survey, choose_levels
+from .model import Model, factor_names
+from .rows import Rows
+from .terms import Shape, Term, build_terms
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A model with its levels and the state of its transforms fixed.
+
+    `remedy` ends the message about a level that the plan does not know.
+    """
+
+    model: Model
+    shapes: Mapping[str, Shape]
+    terms: tuple[Term, ...]
+    responses: tuple[Term, ...]
+    remedy: str
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(name for term in self.terms for name in term.names)
+
+    @property
+    def response_names(self) -> tuple[str, ...]:
+        return tuple(name for term in self.responses for name in term.names)
+
+    @property
+    def entries_per_row(self) -> float:
+        return sum(term.entries_per_row for term in (*self.terms, *self.responses))
+
+    def predictors(self) -> "Plan":
+        """The plan for X alone."""
+        shapes = {name: self.shapes[name] for name in factor_names(self.model.terms)}
+        remedy = "the fit has no coefficient for it"
+        return Plan(self.model.predictors(), shapes, self.terms, (), remedy)
+
+    def encode(self, rows: Rows, position: int = 0) -> Block:
+        """The block of [X | y]. One without rows has no parts."""
+        if not rows.count:
+            return Block((), 0, position)
+        codes = {}
+        for name, shape in self.shapes.items():
+            values = rows.values[name]
+            if isinstance(shape, tuple) and isinstance(values, Labels):
+                codes[name] = self._recode(name, shape, values, rows)
+            elif not (
+                isinstance(shape, NumericShape)
+                and isinstance(values, Numbers)
+                and shape.names == tuple(values.columns)
+            ):
+                expected = "text or categories" if isinstance(shape, tuple) else "numbers"
+                raise TypeError(
+                    f"{name!r} held {expected} when the model was set up, but holds something "
+                    f"else at {rows.locate(0)}; give it one type"
+                )
+        parts = [
+            part
+            for term in (*self.terms, *self.responses)
+            for part in term.parts(rows.values, codes, rows.count)
+        ]
+        return Block(tuple(parts), rows.count, position, rows.weights, rows.groups)
+
+    def _recode(
+        self, name: str, levels: tuple[Any, ...], labels: Labels, rows: Rows
+    ) -> NDArray[np.int32]:
+        known = {level: code for code, level in enumerate(levels)}
+        uniques = labels.uniques.tolist()
+        found = [known.get(label, -1) for label in uniques]
+        if labels.untyped:
+            found = [
+                known.get(parse_label(label), -1) if code < 0 else code
+                for label, code in zip(uniques, found, strict=True)
+            ]
+        table = np.array(found, np.int32)
+        if np.array_equal(table, np.arange(len(table))):
+            return np.ascontiguousarray(labels.codes, np.int32)
+        codes = table.take(labels.codes)
+        if table.min() < 0 and codes.min() < 0:
+            row = int(codes.argmin())
+            label = uniques[labels.codes[row]]
+            options = self.model.factors[name].categorical
+            remedy = "add it to levels=" if options and options.levels and self.responses else ""
+            raise ValueError(
+                f"{name} has the level {label!r} at {rows.locate(row)}, which is not among "
+                f"{listed(levels)}; {remedy or self.remedy}"
+                + (suggest(label, levels) if isinstance(label, str) else "")
+            )
+        return codes
+
+
+def make_plan(model: Model, seen: Survey, *, complete: bool = True) -> Plan:
+    """Fix the columns. `complete` is false if the survey covers only the start of a stream."""
+    if not seen.rows:
+        raise ValueError(
+            f"each of the {seen.dropped:,} rows lacks a value in one of "
+            f"{', '.join(map(repr, model.columns))}; look for a column that is empty"
+            if seen.dropped
+            else "the data have no rows"
+        )
+    shapes: dict[str, Shape] = {
+        name: choose_levels(model.factors[name], shape, complete=complete)
+        if isinstance(shape, SeenLabels)
+        else shape
+        for name, shape in seen.factors.items()
+    }
+    terms = build_terms(model.terms, model, shapes)
+    if not terms:
+        raise ValueError("the right-hand side of the formula gives no columns")
+    names = Counter(name for term in terms for name in term.names)
+    if (repeated := names.most_common(1)[0])[1] > 1:
+        raise ValueError(f"two columns of the model would be named {repeated[0]!r}; rename one")
+    remedy = (
+        "the data changed while they were read"
+        if complete
+        else "a stream's levels come from its first batch, so list them all, as in "
+        "C(g, levels=['a', 'b']), or pass files or a list of tables"
+    )
+    return Plan(model, shapes, terms, build_terms(model.responses, model, shapes), remedy)

@@ -1,0 +1,1 @@
+"""From bytes and containers to batches. Nothing here knows a formula."""

@@ -1,0 +1,1 @@
+"""Algebra on small matrices: triangular factors, rank decisions and conjugate gradients."""

@@ -1,0 +1,192 @@
+"""Least squares on a small matrix: a sketch, or an exact root of the Gram matrix."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import qr
+
+from .._base.blas import serial_blas
+from .._base.block import Block, Dense
+from .._base.typing import Floats, Indices
+from .._passes.gram import gram_of
+from .._passes.products import NormalProducts
+from .triangular import (
+    back_substitute,
+    cholesky,
+    householder,
+    independent_columns,
+    inverse_gram_norm,
+    invert,
+)
+
+# Rounding in the sums over many rows leaves a true alias a residual of up to about this size.
+ALIAS_TOLERANCE = 3e-13
+# Cholesky then leaves the standard errors at least eight digits.
+_SAFE_FOR_CHOLESKY = 1e7
+
+
+@dataclass(frozen=True)
+class Factor:
+    """X̃ᵀX̃ = RᵀR on the kept columns.
+
+    Attributes
+    ----------
+    norms
+        The length of each column of X̃.
+    triangle
+        R, for the kept columns in the order of `kept`.
+    basis
+        T: p × rank, R⁻¹ in the kept rows and zero in the others. X̃T is orthonormal, and
+        W = (X̃ᵀX̃)⁻¹ = TTᵀ.
+    null
+        A row v with X̃v = 0 for each aliased column, where v is 1.
+    """
+
+    kept: Indices
+    norms: Floats
+    triangle: Floats
+    basis: Floats
+    null: Floats
+
+    @property
+    def rank(self) -> int:
+        return len(self.kept)
+
+    @property
+    def aliased(self) -> Indices:
+        return np.delete(np.arange(len(self.norms)), self.kept)
+
+    @property
+    def condition(self) -> float:
+        """‖R⁻¹‖_F once the columns have unit length."""
+        return float(np.sqrt(np.sum((self.basis * self.norms[:, None]) ** 2)))
+
+    def solve(self, gradients: Floats) -> Floats:
+        """W times each row."""
+        return gradients @ self.basis @ self.basis.T
+
+    def whiten(self, params: Floats) -> Floats:
+        """The coordinates z with β = Tz, for each row β."""
+        return params[..., self.kept] @ self.triangle.T
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A row of `params` (zero where aliased) and a residual sum of squares for each response."""
+
+    factor: Factor
+    params: Floats
+    rss: Floats
+
+
+@dataclass(frozen=True)
+class Regression:
+    """The fit of y on X from the rows of [1 | X | y], and whether the columns of X span 1."""
+
+    factor: Factor
+    params: Floats
+    rss: float
+    has_constant: bool
+
+    @classmethod
+    def from_solution(cls, solution: Solution, constant: Floats) -> "Regression":
+        has_constant = bool(solution.rss[0] <= 1e-18 * np.sum(constant**2))
+        return cls(solution.factor, solution.params[1], float(solution.rss[1]), has_constant)
+
+
+def regress_sketch(matrix: Floats, threads: int) -> Regression:
+    """Fit a sketch of [1 | X | y]."""
+    solution = solve_sketch(matrix, slice(1, matrix.shape[1] - 1), threads)
+    return Regression.from_solution(solution, matrix[:, 0])
+
+
+def regress_root(root: Floats, tolerances: Floats | float = ALIAS_TOLERANCE) -> Regression:
+    """Fit any matrix with the Gram matrix of [1 | X | y], by QR."""
+    solution = solve_by_qr(root, slice(1, root.shape[1] - 1), tolerances)
+    return Regression.from_solution(solution, root[:, 0])
+
+
+def solve_sketch(
+    matrix: Floats,
+    regressors: slice,
+    threads: int,
+    *,
+    tolerance: float = ALIAS_TOLERANCE,
+    pivot: bool = False,
+) -> Solution:
+    """Regress each other column on `regressors`: by Cholesky where that is safe, else by QR."""
+    gram = gram_of(matrix, threads)
+    with serial_blas(len(gram)):
+        solution = _solve_by_cholesky(matrix, gram, regressors, threads)
+    return solution or solve_by_qr(matrix, regressors, tolerance, pivot=pivot)
+
+
+def _solve_by_cholesky(
+    matrix: Floats, gram: Floats, regressors: slice, threads: int
+) -> Solution | None:
+    norms = np.sqrt(np.diag(gram)[regressors])
+    scaled = None
+    if norms.all():
+        scaled = cholesky(gram[regressors, regressors] / norms / norms[:, None])
+    if scaled is None or inverse_gram_norm(scaled) > _SAFE_FOR_CHOLESKY:
+        return None
+
+    p = len(norms)
+    basis = invert(scaled) / norms[:, None]
+    factor = Factor(np.arange(p), norms, scaled * norms, basis, np.zeros((0, p)))
+    responses = np.delete(np.arange(len(gram)), regressors)
+    params = factor.solve(gram[responses, regressors])
+    # One correction from the true residuals gives the accuracy of QR.
+    vectors = np.eye(len(gram))[responses]
+    vectors[:, regressors] = -params
+    sums = NormalProducts(vectors)
+    sums.update(Block((Dense(matrix),), len(matrix)), threads)
+    gradients = sums.products[:, regressors]
+    step = factor.solve(gradients)
+    rss = np.maximum(sums.squares - np.sum(step * gradients, axis=1), 0)
+    return Solution(factor, params + step, rss)
+
+
+def solve_by_qr(
+    matrix: Floats, regressors: slice, tolerances: Floats | float, *, pivot: bool = False
+) -> Solution:
+    """Of dependent columns the last is aliased; with `pivot`, the best set is kept instead."""
+    columns = np.arange(matrix.shape[1])
+    p = len(columns[regressors])
+    triangle = householder(_reordered(matrix, regressors))
+    norms = np.linalg.norm(triangle[:, :p], axis=0)
+    scales = np.where(norms > 0, norms, 1.0)
+    triangle[:, :p] /= scales
+    limits = np.broadcast_to(tolerances, p)
+    order = np.arange(p)
+    if pivot and not inverse_gram_norm(triangle[:p, :p]) < (100 * limits.max()) ** -2:
+        order = qr(triangle[:p, :p], mode="r", pivoting=True, check_finite=False)[1].astype(np.intp)
+        triangle = householder(triangle[:, np.r_[order, p : len(columns)]])
+
+    places, rotated = independent_columns(triangle, limits)
+    rank, kept = len(places), order[places]
+    skipped = np.setdiff1d(np.arange(p), places)
+    square = rotated[:rank, places]
+    inverse = invert(square)
+    basis = np.zeros((p, rank))
+    basis[kept] = inverse / scales[kept, None]
+    null = np.zeros((p - rank, p))
+    null[:, kept] = -back_substitute(square, rotated[:rank, skipped]).T / scales[kept]
+    null *= scales[order[skipped], None]
+    null[np.arange(p - rank), order[skipped]] = 1
+    params = np.zeros((len(columns) - p, p))
+    params[:, kept] = back_substitute(square, rotated[:rank, p:]).T / scales[kept]
+    factor = Factor(kept, norms, square * scales[kept], basis, null)
+    return Solution(factor, params, np.sum(rotated[rank:, p:] ** 2, axis=0))
+
+
+def _reordered(matrix: Floats, first: slice) -> Floats:
+    """A Fortran-order copy with these columns first, made in pieces that stay in cache."""
+    start, stop, _ = first.indices(matrix.shape[1])
+    copy = np.empty(matrix.shape, order="F")
+    for top in range(0, len(matrix), 256):
+        rows = slice(top, top + 256)
+        copy[rows, : stop - start] = matrix[rows, first]
+        copy[rows, stop - start : stop] = matrix[rows, :start]
+        copy[rows, stop:] = matrix[rows, stop:]
+    return copy

@@ -1,0 +1,72 @@
+"""Conjugate gradients on the normal equations, preconditioned by a sketch.
+
+In exact arithmetic the iterates are those of LSQR. This form needs no vector of length n, and one
+fused read of the data per step.
+"""
+
+import numpy as np
+
+from .._base.typing import Floats
+from .._passes.products import gram_products
+from .._sources.source import Source
+
+
+class BadSketchError(Exception):
+    """The data show a spectrum that a sound sketch of this size would not have."""
+
+
+class ConjugateGradients:
+    """Solves G·x = g for each row g of `right`, starting from zero.
+
+    The work is done in the coordinates of `basis`, where G is near the identity.
+
+    Attributes
+    ----------
+    squares
+        The squared length of each residual there: nearly the squared error in the norm of G.
+    decrease
+        How much each squared error has fallen so far.
+    curvatures
+        The Rayleigh quotient of G in the last direction; 1 for a perfect sketch.
+    """
+
+    def __init__(self, source: Source, basis: Floats, right: Floats) -> None:
+        self._source, self._basis = source, basis
+        self.residuals = right @ basis
+        self.squares: Floats = np.sum(self.residuals**2, axis=1)
+        self.decrease = np.zeros(len(right))
+        self.curvatures = np.ones(len(right))
+        self._directions = self.residuals.copy()
+        self._whitened = np.zeros_like(self.residuals)
+
+    def advance(self) -> None:
+        """Take one step, by one pass."""
+        products, energies = gram_products(self._source, self._directions @ self._basis.T)
+        lengths = _ratio(self.squares, energies)
+        self.curvatures = _ratio(energies, np.sum(self._directions**2, axis=1))
+        self.decrease += lengths * self.squares
+        self._whitened += lengths[:, None] * self._directions
+        self.residuals = self.residuals - lengths[:, None] * (products @ self._basis)
+        previous, self.squares = self.squares, np.sum(self.residuals**2, axis=1)
+        momenta = _ratio(self.squares, previous)
+        self._directions = self.residuals + momenta[:, None] * self._directions
+
+    def whitened(self, free_step: float = 0.0) -> Floats:
+        """The solutions in the coordinates of the basis.
+
+        A sketch's spectrum is known well enough to guess the next step's length without a pass;
+        `free_step` is that guess.
+        """
+        return self._whitened + free_step * self._directions
+
+    def solutions(self, free_step: float = 0.0) -> Floats:
+        return self.whitened(free_step) @ self._basis.T
+
+
+def free_step_length(rank: int, k: int) -> float:
+    """The limit of the step lengths under the Marchenko–Pastur law."""
+    return (1 - rank / k) ** 2
+
+
+def _ratio(above: Floats, below: Floats) -> Floats:
+    return np.asarray(np.divide(above, below, out=np.zeros_like(above), where=below > 0))

@@ -1,0 +1,1 @@
+"""The covariances that all models share."""

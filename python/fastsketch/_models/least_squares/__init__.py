@@ -1,0 +1,1 @@
+"""Least squares: from what passes return to coefficients and their covariances."""

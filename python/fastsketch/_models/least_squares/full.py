@@ -1,0 +1,205 @@
+"""The estimators whose answer is the full fit: `exact`, and `refined` within its tolerance."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ..._base.blas import serial_blas
+from ..._base.typing import Floats
+from ..._base.warnings import warn
+from ..._linalg.gradients import BadSketchError
+from ..._sources.source import Source
+from ...sketches import CountSketch, Method
+from ...sketches._rules import Sampling
+from ..covariance.factored import Covariance
+from ..covariance.sandwich import Meat, SketchedSandwich, exact_sandwich, gather_meat
+from ..estimate import Estimate, Request, residual_dof
+from .doubts import sample_is_uneven
+from .exact import ExactFit, fit_exactly
+from .refinement import Refinement, error_multiple
+from .sizing import gram_is_affordable, solving_beats_gram
+from .sketched import Sketched, lost_rank, risks_collisions, sketch_source
+
+# Scores need accurate residuals: coefficients must be this close, in robust standard errors.
+_SCORE_TOLERANCE = 0.02
+# A robust standard error below this share of the classical one is zero but for rounding.
+_SMALLEST_SHARE = 1e-4
+_MOST_SCORE_PASSES = 4
+
+
+def estimate_exact(source: Source, request: Request, fit: ExactFit | None = None) -> Estimate:
+    fit = fit or fit_exactly(source)
+    regression, nobs = fit.regression, fit.moments.nobs
+    factor = regression.factor
+    dof = residual_dof(nobs, factor.rank)
+    estimate = Estimate(
+        estimator="exact",
+        params=regression.params,
+        aliased=factor.aliased,
+        sampling=Covariance.of(factor.basis, regression.rss / dof, dof),
+        sketching=Covariance(len(regression.params)),
+        rss=regression.rss,
+        moments=fit.moments,
+        has_constant=regression.has_constant,
+    )
+    if request.cov_type == "nonrobust":
+        return estimate
+    meat = gather_meat(source, request, regression.params, nobs, factor.rank, fit, regression.rss)
+    return replace(estimate, sampling=exact_sandwich(factor.basis, meat), clusters=meat.clusters)
+
+
+def estimate_refined(source: Source, request: Request) -> Estimate:
+    """Try the method that was asked for, then sturdier ones, then the exact fit."""
+    method: Method | None = request.method
+    key = request.key
+    while method is not None:
+        estimate = _try_refining(
+            source, replace(request, method=method, key=key), key != request.key
+        )
+        if estimate is not None:
+            break
+        giving_up = request.automatic and gram_is_affordable(source, request.k)
+        method, key = None if giving_up else method._sturdier(request.k), key.child("retry")
+    else:
+        estimate = estimate_exact(source, request)
+    if key == request.key:
+        return estimate
+    used = estimate.method or "the exact fit"
+    note = f"Rows of high leverage defeated {request.method.name}, so {used} took its place."
+    return replace(estimate, notes=(note, *estimate.notes))
+
+
+def _try_refining(source: Source, request: Request, retrying: bool) -> Estimate | None:
+    sketched = sketch_source(source, request.method, request.k, request.key, cross=False)
+    factor = sketched.regression.factor
+    if sample_is_uneven(sketched):
+        return None
+    residual_dof(sketched.moments.nobs, factor.rank)
+    if isinstance(request.method, CountSketch) and risks_collisions(
+        sketched, request.key, source.threads
+    ):
+        return None
+    if lost_rank(source, factor, request.key):
+        return None
+    if isinstance(sketched.rule, Sampling) and _sample_missed_rows(source, request, sketched):
+        return None
+    # Even a sturdy sketch can misjudge the variance of a category that has two or three rows.
+    exact_bread = retrying and gram_is_affordable(source, request.k)
+    try:
+        with serial_blas(factor.rank if request.cov_type == "nonrobust" else 0):
+            estimate = _Refined(source, request, sketched, exact_bread).estimate()
+    except BadSketchError:
+        return None
+    if retrying and not exact_bread:
+        note = "The standard error of a category with very few rows may be several percent off."
+        return replace(estimate, notes=(note,))
+    return estimate
+
+
+def _sample_missed_rows(source: Source, request: Request, sample: Sketched) -> bool:
+    """Whether a projection, made in one more pass, gives other standard errors than the sample.
+
+    Nothing in a sample shows a row of high leverage that it left out.
+    """
+    method = request.method._sturdier(request.k)
+    if method is None:
+        return False
+    witness = sketch_source(source, method, request.k, request.key.child("witness"), cross=False)
+    kept = sample.regression.factor.kept
+    if not np.array_equal(witness.regression.factor.kept, kept):
+        return True
+    first, second = (
+        np.linalg.norm(each.regression.factor.basis[kept], axis=1) * np.sqrt(each.debias)
+        for each in (sample, witness)
+    )
+    # Each has the relative error 1/√(2a).
+    allowed = error_multiple(len(kept)) / np.sqrt(min(sample.spare, witness.spare))
+    return bool(np.abs(np.log(first / second)).max() > allowed)
+
+
+class _Refined:
+    """Refines a sketched fit as far as its standard errors require, and finds those."""
+
+    def __init__(self, source: Source, request: Request, sketched: Sketched, exact_bread: bool):
+        self._source, self._request, self._sketched = source, request, sketched
+        self._exact_bread = exact_bread
+        self._factor = sketched.regression.factor
+        self._refinement = Refinement(source, sketched)
+        self._rows_dof = sketched.moments.nobs - self._factor.rank
+        # The noise level is estimated from the rows, and G⁻¹ from the sketch.
+        self._dof = 1 / (1 / self._rows_dof + 1 / sketched.spare)
+
+    def estimate(self) -> Estimate:
+        robust = self._request.cov_type != "nonrobust"
+        sampling, clusters = self._robust() if robust else (self._classical(), None)
+        return Estimate(
+            estimator="refined",
+            params=self._refinement.params,
+            aliased=self._factor.aliased,
+            sampling=sampling,
+            sketching=self._refinement.covariance(self._dof),
+            rss=self._refinement.rss,
+            moments=self._sketched.moments,
+            has_constant=self._sketched.regression.has_constant,
+            k=self._sketched.k,
+            method=self._sketched.method.name,
+            clusters=clusters,
+            errors_by_pass=tuple(e / self._sigma for e in self._refinement.history if self._sigma),
+        )
+
+    @property
+    def _sigma(self) -> float:
+        return float(np.sqrt(self._refinement.rss / self._rows_dof))
+
+    @cached_property
+    def _exact_basis(self) -> Floats:
+        factor = fit_exactly(self._source).regression.factor
+        if not np.array_equal(factor.kept, self._factor.kept):
+            raise BadSketchError
+        return factor.basis
+
+    def _converge(self, tolerance: float) -> None:
+        """Go on until within this many classical standard errors."""
+        while not self._refinement.within(tolerance * self._sigma):
+            if not self._refinement.advance():
+                warn(
+                    f"the fit did not reach its tolerance in {self._source.passes} passes; "
+                    "sketch_bse has the error that remains, and a larger k converges faster"
+                )
+                return
+
+    def _classical(self) -> Covariance:
+        self._converge(self._request.tolerance)
+        if self._exact_bread:
+            return Covariance.of(self._exact_basis, self._sigma**2, self._rows_dof)
+        return Covariance.of(self._factor.basis, self._sigma**2 * self._sketched.debias, self._dof)
+
+    def _robust(self) -> tuple[Covariance, int | None]:
+        tolerance, kept = min(self._request.tolerance, _SCORE_TOLERANCE), self._factor.kept
+        # The smallest robust error as a share of the classical one: a guess, then what was found.
+        share = 1.0
+        for _ in range(_MOST_SCORE_PASSES):
+            self._converge(tolerance * share / 4)
+            params, nobs = self._refinement.params, self._sketched.moments.nobs
+            rank, rss = self._factor.rank, self._refinement.rss
+            meat = gather_meat(self._source, self._request, params, nobs, rank, rss=rss)
+            sampling = self._sandwich(meat)
+            if self._sigma == 0:
+                break
+            classical = self._sigma * self._refinement.unit_errors[kept]
+            shares = np.sqrt(sampling.variances()[kept]) / classical
+            share = max(float(shares.min()), _SMALLEST_SHARE)
+            if self._refinement.within(tolerance * share * self._sigma):
+                break
+        return sampling, meat.clusters
+
+    def _sandwich(self, meat: Meat) -> Covariance:
+        if not self._exact_bread:
+            sandwich = SketchedSandwich(self._sketched, meat)
+            if not sandwich.is_noisy():
+                return sandwich.unbiased()
+            if solving_beats_gram(self._source, len(meat.root)):
+                return sandwich.refined(self._source)
+            self._exact_bread = True
+        return exact_sandwich(self._exact_basis, meat)

@@ -1,0 +1,214 @@
+"""The estimators of Ahfock, Astle and Richardson (2021), which work from one sketch."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..._base.typing import Floats
+from ..._base.warnings import warn
+from ..._passes.products import gradients
+from ..._sources.source import Source
+from ...sketches import Method
+from ...sketches._rules import Projection
+from ..covariance.factored import Covariance
+from ..covariance.sandwich import SketchedSandwich, gather_meat
+from ..estimate import Estimate, Request, residual_dof
+from .advice import advise
+from .doubts import find_doubts
+from .sketched import Sketched, lost_rank, sketch_source
+
+_NEED_MIXING = ("combined", "one_step")
+
+
+def complete(sketched: Sketched) -> Estimate:
+    """Least squares on the sketch. For a Gaussian sketch its pivot is exactly t(k − p)."""
+    rss = _sketched_rss(sketched)
+    return _estimate("complete", sketched, *_complete_part(sketched), rss)
+
+
+def partial(sketched: Sketched) -> Estimate:
+    """The sketched Gram matrix with the exact Xᵀy, freed of bias."""
+    return _estimate("partial", sketched, *_partial_part(sketched))
+
+
+def partial_uncorrected(sketched: Sketched) -> Estimate:
+    """WXᵀy, which is too large by about k/(k − p − 1). Its errors include that bias."""
+    unbiased, errors, rss = _partial_part(sketched)
+    params = sketched.regression.factor.basis @ _raw_partial(sketched)
+    # The variance grows by 1/debias², but the largest errors come with the largest estimates of
+    # it: intervals cover as they should with one such factor, and too often with both.
+    errors += Covariance(errors.p, errors.terms) * (1 / sketched.debias - 1)
+    errors += Covariance.of((params - unbiased)[:, None], 1.0)
+    return _estimate("partial_uncorrected", sketched, params, errors, rss)
+
+
+def combined(sketched: Sketched) -> Estimate:
+    """The mean of `complete` and `partial`, which are uncorrelated, with the least total error."""
+    check_pairing(sketched.method, "combined")
+    second, other, rss = _partial_part(sketched)
+    first, one = _complete_part(sketched)
+    traces = float(one.variances().sum()), float(other.variances().sum())
+    share = traces[1] / sum(traces) if any(traces) else 1.0
+    params = share * first + (1 - share) * second
+    return _estimate("combined", sketched, params, one * share**2 + other * (1 - share) ** 2, rss)
+
+
+def one_step(sketched: Sketched, gradient: Floats, squares: float) -> Estimate:
+    """`complete` plus a Newton step, given Xᵀe and eᵀe for its residuals e on all the data."""
+    _sketched_rss(sketched)
+    check_pairing(sketched.method, "one_step")
+    regression, k, rule = sketched.regression, sketched.k, sketched.rule
+    assert isinstance(rule, Projection)
+    factor = regression.factor
+    rss = squares / (1 + factor.rank * rule.complete_factor(k, factor.rank))
+    scale = rss * rule.one_step_factor(k, factor.rank) * sketched.debias
+    errors = Covariance.of(factor.basis, scale, sketched.spare)
+    return _estimate("one_step", sketched, regression.params + factor.solve(gradient), errors, rss)
+
+
+# All but the first need `Sketched.cross`.
+ONE_PASS: dict[str, Callable[[Sketched], Estimate]] = {
+    "complete": complete,
+    "partial": partial,
+    "partial_uncorrected": partial_uncorrected,
+    "combined": combined,
+}
+
+
+def check_pairing(method: Method, estimator: str, *, by_rule: bool = False) -> None:
+    """A sample serves the partial estimators only if its bias is removed `by_rule`, as here."""
+    needs_mixing = estimator in _NEED_MIXING or (estimator.startswith("partial") and not by_rule)
+    if needs_mixing and not method._mixes:
+        raise ValueError(
+            f"estimator={estimator!r} has no known variance for method={method.name!r}, which "
+            "samples rows and does not mix them; use estimator='complete', or method='countsketch'"
+        )
+
+
+def _complete_part(sketched: Sketched) -> tuple[Floats, Covariance]:
+    regression = sketched.regression
+    return regression.params, sketched.rule.complete_covariance(sketched.matrix, regression)
+
+
+def _raw_partial(sketched: Sketched) -> Floats:
+    """WXᵀy, in the coordinates of the factor's basis."""
+    if sketched.cross is None:
+        raise ValueError("this estimator needs the exact Xᵀy, which was not kept with the sketch")
+    return np.asarray(sketched.cross @ sketched.regression.factor.basis)
+
+
+def _partial_part(sketched: Sketched) -> tuple[Floats, Covariance, float]:
+    """The estimate, its covariance, and an RSS that draws on the exact Xᵀy too."""
+    rss, raw, factor = _sketched_rss(sketched), _raw_partial(sketched), sketched.regression.factor
+    unbiased, covariance = sketched.rule.partial(sketched.matrix, factor, raw)
+    if rss > 0:
+        # yᵀy − MSS is a second estimate. The errors of the two are in the ratio of MSS to RSS.
+        mss = max(float(unbiased @ raw), 0.0)
+        remainder = sketched.moments.total_squares(centred=False) - mss
+        rss += float(rss / np.hypot(rss, mss)) ** 2 * (max(remainder, rss / 4) - rss)
+    return factor.basis @ unbiased, covariance, rss
+
+
+def _sketched_rss(sketched: Sketched) -> float:
+    """An unbiased estimate of the full fit's RSS, or an error if there can be no fit."""
+    rank = sketched.regression.factor.rank
+    if not sketched.method._mixes and (rank == 0 or sketched.spare < 2):
+        raise ValueError(
+            f"the sample has {sketched.k:,} rows of rank {rank:,}, which is too little for a fit "
+            "with errors; raise k, or use method='countsketch'"
+        )
+    residual_dof(sketched.moments.nobs, rank)
+    return sketched.regression.rss * sketched.rule.rss_factor(sketched.k, rank)
+
+
+def _estimate(
+    name: str, sketched: Sketched, params: Floats, sketching: Covariance, rss: float
+) -> Estimate:
+    factor = sketched.regression.factor
+    noise = rss / (sketched.moments.nobs - factor.rank)
+    estimate = Estimate(
+        estimator=name,
+        params=params,
+        aliased=factor.aliased,
+        sampling=Covariance.of(factor.basis, noise * sketched.debias, sketched.spare),
+        sketching=sketching,
+        rss=rss,
+        moments=sketched.moments,
+        has_constant=sketched.regression.has_constant,
+        k=sketched.k,
+        method=sketched.method.name,
+        doubts=find_doubts(sketched),
+    )
+    return replace(estimate, notes=advise(sketched, estimate))
+
+
+def estimate_one_pass(name: str, source: Source, request: Request) -> Estimate:
+    sketched, missed = _sketch_of_full_rank(source, request, cross=name != "complete")
+    estimate = ONE_PASS[name](sketched)
+    if missed:
+        estimate = _with_missed_columns(estimate, source)
+    return _with_sampling_errors(estimate, source, request, sketched)
+
+
+def estimate_one_step(source: Source, request: Request) -> Estimate:
+    sketched, _ = _sketch_of_full_rank(source, request, cross=False)
+    gradient, squares = gradients(source, sketched.regression.params[None])
+    estimate = one_step(sketched, gradient[0], float(squares[0]))
+    return _with_sampling_errors(estimate, source, request, sketched)
+
+
+def _with_sampling_errors(
+    estimate: Estimate, source: Source, request: Request, sketched: Sketched
+) -> Estimate:
+    if request.cov_type == "nonrobust":
+        return estimate
+    regression = sketched.regression
+    # The partial estimate can be far off where the fit is close, which would swell the residuals.
+    params = regression.params if estimate.estimator.startswith("partial") else estimate.params
+    nobs, rank = sketched.moments.nobs, regression.factor.rank
+    meat = gather_meat(source, request, params, nobs, rank, rss=regression.rss)
+    sandwich = SketchedSandwich(sketched, meat)
+    # Where BMB is noisy it errs upward, by far less than the sketching error beside it.
+    sampling = sandwich.plain() if sandwich.is_noisy() else sandwich.unbiased()
+    estimate = replace(estimate, sampling=sampling, clusters=meat.clusters)
+    return replace(estimate, notes=advise(sketched, estimate))
+
+
+def _with_missed_columns(estimate: Estimate, source: Source) -> Estimate:
+    names = [repr(source.design.names[j]) for j in estimate.aliased]
+    doubt = (
+        f"the {estimate.method} sample has lost rank: it missed the rows that identify some of "
+        f"{', '.join(names[:8])}{', …' if names[8:] else ''}, whose coefficients are NaN, and "
+        "related coefficients may have changed meaning; raise k, or use method='countsketch'"
+    )
+    return replace(estimate, doubts=(doubt,), missed_columns=True)
+
+
+def warn_of_unchecked_aliases(sketched: Sketched) -> None:
+    if len(sketched.regression.factor.null):
+        fate = "collided" if sketched.method._mixes else "the sample missed"
+        warn(
+            "the sketch has lost rank, and the data cannot be read again to check it: the aliased "
+            f"columns may be rare categories that {fate}; use method='sparse_sign' or a larger k"
+        )
+
+
+def _sketch_of_full_rank(source: Source, request: Request, cross: bool) -> tuple[Sketched, bool]:
+    """Also whether rank was lost all the same: a sample is never swapped for a projection."""
+    method, key = request.method, request.key
+    while True:
+        sketched = sketch_source(source, method, request.k, key, cross)
+        if not source.rereadable:
+            warn_of_unchecked_aliases(sketched)
+            return sketched, False
+        lost = lost_rank(source, sketched.regression.factor, key)
+        if not (lost and method._mixes):
+            return sketched, lost
+        sturdier = method._sturdier(request.k)
+        if sturdier is None:
+            raise ValueError(
+                f"a {method.name} sketch of {request.k:,} rows loses columns that the data "
+                "identify; raise k, or use estimator='exact'"
+            )
+        method, key = sturdier, key.child("retry")

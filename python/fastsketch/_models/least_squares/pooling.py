@@ -1,0 +1,151 @@
+"""Several sketches from one pass, and the mean of their estimates (Lee and Ng 2020)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ..._base.checks import check_memory
+from ..._base.seeds import Key
+from ..._base.warnings import warn
+from ..._linalg.factor import regress_sketch
+from ..._passes.combine import Both, Bundle, WithConstant
+from ..._passes.magnitudes import column_sizes, run_checked
+from ..._passes.moments import Moments
+from ..._sources.source import Source
+from ...sketches import Method, Uniform
+from ...sketches._base import SketchPass
+from ..covariance.factored import Covariance
+from ..estimate import Estimate, require_rows
+from .one_pass import ONE_PASS, warn_of_unchecked_aliases
+from .sketched import Sketched, lost_rank, sketch_source
+
+
+@dataclass(frozen=True)
+class Pooled:
+    """The mean estimate, and what the pooled tests need.
+
+    Attributes
+    ----------
+    spreads
+        Each member's covariance that is independent of the others': about the true coefficients
+        for disjoint samples, and otherwise about the full fit.
+    unsampled
+        The share of that covariance that remains about the full fit.
+    """
+
+    estimate: Estimate
+    members: tuple[Estimate, ...]
+    spreads: tuple[Covariance, ...]
+    disjoint: bool
+    unsampled: float
+
+
+def pool_source(
+    source: Source, method: Method, k: int, count: int, estimator: str, key: Key
+) -> Pooled:
+    width = source.design.width
+    check_memory(24 * count * k * width, f"{count:,} sketches of {k:,} rows", "use fewer")
+    disjoint = method == Uniform() and estimator == "complete"
+    if disjoint:
+        sketches = _disjoint_samples(source, k, count, key)
+    else:
+        sketches = _independent_sketches(source, method, k, count, estimator != "complete", key)
+    if (nobs := sketches[0].moments.nobs) <= k:
+        raise ValueError(f"the data have {nobs:,} rows, so a sketch of k = {k:,} saves nothing")
+    sketches = _of_full_rank(source, sketches, key)
+    members = tuple(map(ONE_PASS[estimator], sketches))
+    count, first = len(members), members[0]
+    spreads = tuple(member.sketching for member in members)
+    unsampled = 1.0
+    if disjoint:
+        spreads = tuple(spread * (1 / sketches[0].rule.unsampled(k)) for spread in spreads)
+        # Not 1 − count·k/n: the mean of fits on all the rows still differs from the full fit.
+        lost = sketches[0].regression.factor.rank + 1
+        unsampled = 1 - count * (k - lost) / (first.moments.nobs - lost)
+    spread = _mean(spreads) * (1 / count)
+    doubtful = [member.doubts for member in members if member.doubts]
+    kind = "disjoint samples" if disjoint else "sketches of the same rows"
+    estimate = replace(
+        first,
+        params=np.mean([member.params for member in members], axis=0),
+        sampling=spread * (1 - unsampled) if disjoint else _mean([m.sampling for m in members]),
+        sketching=spread * unsampled,
+        rss=float(np.mean([member.rss for member in members])),
+        has_constant=all(member.has_constant for member in members),
+        k=k,
+        notes=(f"The estimate is the mean over {count:,} {kind}.",),
+        # One unlucky member among many does little harm.
+        doubts=doubtful[0] if 4 * len(doubtful) > count else (),
+    )
+    return Pooled(estimate, members, spreads, disjoint, unsampled)
+
+
+def _mean(covariances: Sequence[Covariance]) -> Covariance:
+    """Of independent estimates, whose degrees of freedom add up."""
+    count = len(covariances)
+    terms = (term._replace(dof=term.dof * count) for each in covariances for term in each.terms)
+    return Covariance(covariances[0].p, tuple(terms)) * (1 / count)
+
+
+def _disjoint_samples(source: Source, k: int, count: int, key: Key) -> list[Sketched]:
+    def require(rows: int | None) -> None:
+        if rows is not None and rows < count * k:
+            raise ValueError(
+                f"{count:,} disjoint samples of k = {k:,} need {count * k:,} rows, and the data "
+                f"have {rows:,}; lower k or sketches"
+            )
+
+    require(source.rows)
+    # A sample comes in random order, so its parts are samples too.
+    whole = sketch_source(source, Uniform(), count * k, key, cross=False)
+    require(whole.moments.nobs)
+    parts = np.split(whole.matrix * np.sqrt(count), count)
+    return [replace(whole, matrix=m, regression=regress_sketch(m, source.threads)) for m in parts]
+
+
+def _independent_sketches(
+    source: Source, method: Method, k: int, count: int, cross: bool, key: Key
+) -> list[Sketched]:
+    prepared, width = method._prepare(source, k, key), source.design.width + 1
+    held = 8 * count * prepared._held_values(k, width)
+    check_memory(held, f"{count:,} {method.name} sketches", "use fewer, or method='hadamard'")
+    # The first member gathers the exact Xᵀy for all.
+    starts = [
+        partial(prepared._start, k, width, key.child("pooled", j), cross and j == 0)
+        for j in range(count)
+    ]
+    bundle: partial[Bundle[SketchPass]] = partial(Bundle, *starts)
+    done = run_checked(
+        source,
+        partial(Both, partial(WithConstant, bundle), Moments),
+        lambda both: column_sizes(both.first.inner.members[0].matrix, source.threads)[1:],
+    )
+    require_rows(done.second.nobs)
+    members = done.first.inner.members
+    exact = None if members[0].cross is None else members[0].cross[1:-1]
+    return [
+        Sketched(
+            method, m.matrix, exact, done.second, regress_sketch(m.matrix, source.threads), m.rule
+        )
+        for m in members
+    ]
+
+
+def _of_full_rank(source: Source, sketches: list[Sketched], key: Key) -> list[Sketched]:
+    """Those that estimate the same coefficients as the full fit."""
+    best = max(sketches, key=lambda sketched: sketched.regression.factor.rank)
+    factor = best.regression.factor
+    sound = [s for s in sketches if np.array_equal(s.regression.factor.kept, factor.kept)]
+    if not source.rereadable:
+        warn_of_unchecked_aliases(best)
+    elif lost_rank(source, factor, key):
+        sound = []
+    remedy = "raise k, or use method='sparse_sign'"
+    lost = f"{len(sketches) - len(sound):,} of the {len(sketches):,} sketches have lost rank"
+    if len(sound) < 2:
+        raise ValueError(f"{lost}, as happens with a rare category; {remedy}")
+    if len(sound) < len(sketches):
+        warn(f"{lost}, as happens with a rare category, and are left out; {remedy}")
+    return sound

@@ -1,1 +1,0 @@
-"""Estimators: from what passes return to coefficients and their covariances."""
