@@ -3,16 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
-from .._base.checks import check_flag
-from .._base.seeds import Key, resolve_seed
-from .._base.threads import resolve_threads
 from .._base.typing import Rng
-from .._models.least_squares.choose import check_options, estimate
-from .._results.fit import Fit, make_fit
+from .._models.options import check_options
+from .._results.fit import Fit
 from .._sources.arrays import open_arrays
 from .._sources.models import caller_variables
-from .._sources.source import Source
 from ..sketches import Method
+from .dispatch import fit_source
 
 
 def fit(
@@ -75,11 +72,27 @@ def fit(
     >>> fs.fit(X, y, intercept=True).params.round(1)
     array([1., 2., 3.])
     """
-    check_options(method, estimator, tolerance, cov_type, groups is not None)
+    options = check_options(
+        k=k,
+        method=method,
+        estimator=estimator,
+        tolerance=tolerance,
+        cov_type=cov_type,
+        grouped=groups is not None,
+        rng=rng,
+    )
     if y is None:
         raise TypeError("y must be an array, not None")
-    source = open_arrays(X, y, intercept=intercept, weights=weights, groups=groups)
-    return fit_source(source, k, method, estimator, tolerance, cov_type, rng, threads, progress)
+    source = open_arrays(
+        X,
+        y,
+        intercept=intercept,
+        weights=weights,
+        groups=groups,
+        threads=threads,
+        progress=progress,
+    )
+    return fit_source(source, options)
 
 
 def ols(
@@ -127,7 +140,15 @@ def ols(
     """
     from .._sources.tables import open_table
 
-    check_options(method, estimator, tolerance, cov_type, groups is not None)
+    options = check_options(
+        k=k,
+        method=method,
+        estimator=estimator,
+        tolerance=tolerance,
+        cov_type=cov_type,
+        grouped=groups is not None,
+        rng=rng,
+    )
     source = open_table(
         formula,
         data,
@@ -139,32 +160,4 @@ def ols(
         threads=threads,
         progress=progress,
     )
-    return fit_source(source, k, method, estimator, tolerance, cov_type, rng, threads, progress)
-
-
-def fit_source(
-    source: Source,
-    k: int | None,
-    method: str | Method,
-    estimator: str,
-    tolerance: float,
-    cov_type: str,
-    rng: Rng,
-    threads: int | None,
-    progress: bool | None,
-    warn_of_aliases: bool = True,
-) -> Fit:
-    if len(source.design.responses) != 1:
-        raise ValueError(
-            f"y must be one column, not {len(source.design.responses)}; fit each in turn, "
-            "or use fastsketch.lstsq"
-        )
-    source.threads = resolve_threads(threads)
-    source.progress = None if progress is None else check_flag("progress", progress)
-    seed = resolve_seed(rng)
-    result = estimate(source, k, method, estimator, tolerance, cov_type, Key(seed))
-    if not warn_of_aliases:
-        return Fit(seed, source.passes, cov_type, result, source.design, source.dropped)
-    return make_fit(
-        result, source.design, cov_type, seed=seed, passes=source.passes, dropped=source.dropped
-    )
+    return fit_source(source, options)

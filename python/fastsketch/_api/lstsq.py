@@ -26,6 +26,13 @@ from .._sources.source import Source
 from ..sketches import Method
 from ..sketches._api import resolve_method
 from ..sketches._base import SketchPass
+from ..sketches._protocol import (
+    check_sketch_size,
+    fitting_size,
+    prepare_method,
+    start_sketch,
+    sturdier_method,
+)
 
 _SOLVERS = ("lsqr", "fixed", "hessian")
 _DEFAULT_MAXITER = 300
@@ -120,14 +127,14 @@ def lstsq(
     if p == 0 or width == p or source.rows == 0:
         raise ValueError("X and y must each have at least one row and one column")
     if k is not None:
-        k = chosen._check_size(k, width)
+        k = check_sketch_size(chosen, k, width)
         if k <= p:
             raise ValueError(f"k = {k:,} must exceed the {p:,} columns of X; {20 * p:,} works well")
     else:
         k = solver_size(source)
         direct = solver == "lsqr" and expected_rows(source) <= 2 * k
-        k = max(chosen._fitting_size(k, expected_rows(source)), p + 1)
-        k = None if direct else chosen._check_size(k, width)
+        k = max(fitting_size(chosen, k, expected_rows(source)), p + 1)
+        k = None if direct else check_sketch_size(chosen, k, width)
 
     for start, used in _preconditioners(source, chosen, k, key):
         problem = Problem(source, start, k if used else None, tol, maxiter)
@@ -164,14 +171,14 @@ def _preconditioners(
         return column_sizes(done.matrix, source.threads)
 
     while method is not None and k is not None:
-        method = method._prepare(source, k, key)
-        matrix = run_checked(source, partial(method._start, k, width, key), sizes).matrix
+        method = prepare_method(method, source, k, key)
+        matrix = run_checked(source, partial(start_sketch, method, k, width, key), sizes).matrix
         start = solve_sketch(
             matrix, regressors, source.threads, tolerance=_RANK_TOLERANCE, pivot=True
         )
         if not lost_rank(source, start.factor, key):
             yield start, method
-        method, key = method._sturdier(k), key.child("retry")
+        method, key = sturdier_method(method, k), key.child("retry")
     check_memory(100 * width**2, f"factoring {width:,} columns", "fastsketch is for tall matrices")
     matrix = run_checked(source, partial(Triangle, width), sizes).matrix
     yield solve_by_qr(matrix, regressors, _RANK_TOLERANCE, pivot=True), None
@@ -190,7 +197,7 @@ def _iterate(problem: Problem, solver: str, method: Method | None, key: Key) -> 
 
 
 def _renew(method: Method, k: int, width: int, key: Key, step: int) -> SketchPass:
-    return method._start(k, width, key.child("hessian", step))
+    return start_sketch(method, k, width, key.child("hessian", step))
 
 
 def _shortest(params: Floats, factor: Factor) -> Floats:

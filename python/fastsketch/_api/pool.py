@@ -10,8 +10,8 @@ from .._base.checks import check_choice, check_integer
 from .._base.seeds import Key, resolve_seed
 from .._base.typing import Floats, Rng
 from .._models.least_squares.choose import checked_size
-from .._models.least_squares.one_pass import check_pairing
 from .._models.least_squares.pooling import Pooled, pool_source
+from .._models.options import check_pairing
 from .._results.fit import Fit, make_fit
 from .._results.hypotheses import t_test
 from .._sources.models import caller_variables, open_source

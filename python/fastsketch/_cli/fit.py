@@ -4,11 +4,10 @@ import argparse
 import sys
 from typing import Any
 
-from .._api.fit import fit_source
+from .._api.dispatch import fit_source
 from .._api.stored.envelope import starts_as_sketch
 from .._base.checks import check_probability
-from .._models.covariance.sandwich import COV_TYPES
-from .._models.least_squares.choose import ESTIMATORS, check_options
+from .._models.options import COV_TYPES, ESTIMATORS, check_options
 from .._results.fit import Fit
 from . import options
 from .merge import load_merged
@@ -43,7 +42,7 @@ def register(subparsers: Any) -> None:
         metavar="INPUT",
         help="CSV, Parquet or Arrow files, globs, folders or -, then the formula; or sketch files",
     )
-    add("--estimator", help=f"one of auto, {', '.join(ESTIMATORS)} (default: auto)")
+    add("--estimator", help=f"one of {', '.join(ESTIMATORS)} (default: auto)")
     add("--tolerance", type=float, help="of a refined fit, in standard errors (default: 0.1)")
     add("--cov-type", choices=COV_TYPES, help="default: nonrobust, or cluster with --groups")
     add("--groups", metavar="COLUMN", help="labels of the clusters")
@@ -81,23 +80,17 @@ def _run(args: argparse.Namespace) -> None:
 
 def _fit_data(args: argparse.Namespace, paths: list[str], formula: str) -> Fit:
     _refuse(args, _FOR_SKETCHES, "is for saved sketches; with data, change the formula")
-    method, estimator = args.method or "countsketch", args.estimator or "auto"
-    tolerance = 0.1 if args.tolerance is None else args.tolerance
-    cov_type = args.cov_type or ("nonrobust" if args.groups is None else "cluster")
-    check_options(method, estimator, tolerance, cov_type, args.groups is not None)
-    seed = options.seed_of(args)
+    chosen = check_options(
+        k=args.k,
+        method=args.method or "countsketch",
+        estimator=args.estimator or "auto",
+        tolerance=0.1 if args.tolerance is None else args.tolerance,
+        cov_type=args.cov_type or ("nonrobust" if args.groups is None else "cluster"),
+        grouped=args.groups is not None,
+        rng=options.seed_of(args),
+    )
     with options.open_data(args, paths, formula, args.groups) as source:
-        return fit_source(
-            source,
-            args.k,
-            method,
-            estimator,
-            tolerance,
-            cov_type,
-            seed,
-            args.threads,
-            args.progress,
-        )
+        return fit_source(source, chosen)
 
 
 def _fit_sketches(args: argparse.Namespace, paths: list[str]) -> Fit:

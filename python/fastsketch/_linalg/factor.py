@@ -7,9 +7,9 @@ from scipy.linalg import qr
 
 from .._base.blas import serial_blas
 from .._base.block import Block, Dense
+from .._base.native import core
 from .._base.typing import Floats, Indices
-from .._passes.gram import gram_of
-from .._passes.products import NormalProducts
+from .grams import gram_of
 from .triangular import (
     back_substitute,
     cholesky,
@@ -139,11 +139,13 @@ def _solve_by_cholesky(
     # One correction from the true residuals gives the accuracy of QR.
     vectors = np.eye(len(gram))[responses]
     vectors[:, regressors] = -params
-    sums = NormalProducts(vectors)
-    sums.update(Block((Dense(matrix),), len(matrix)), threads)
-    gradients = sums.products[:, regressors]
+    products, squares = np.zeros_like(vectors), np.zeros(len(vectors))
+    core.add_normal_products(
+        Block((Dense(matrix),), len(matrix)), vectors, products, squares, threads
+    )
+    gradients = products[:, regressors]
     step = factor.solve(gradients)
-    rss = np.maximum(sums.squares - np.sum(step * gradients, axis=1), 0)
+    rss = np.maximum(squares - np.sum(step * gradients, axis=1), 0)
     return Solution(factor, params + step, rss)
 
 

@@ -4,11 +4,14 @@ In exact arithmetic the iterates are those of LSQR. This form needs no vector of
 fused read of the data per step.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .._base.typing import Floats
-from .._passes.products import gram_products
-from .._sources.source import Source
+
+# From directions d, in rows, to Gd and dᵀGd for each: one pass over the data.
+Multiply = Callable[[Floats], tuple[Floats, Floats]]
 
 
 class BadSketchError(Exception):
@@ -30,8 +33,8 @@ class ConjugateGradients:
         The Rayleigh quotient of G in the last direction; 1 for a perfect sketch.
     """
 
-    def __init__(self, source: Source, basis: Floats, right: Floats) -> None:
-        self._source, self._basis = source, basis
+    def __init__(self, multiply: Multiply, basis: Floats, right: Floats) -> None:
+        self._multiply, self._basis = multiply, basis
         self.residuals = right @ basis
         self.squares: Floats = np.sum(self.residuals**2, axis=1)
         self.decrease = np.zeros(len(right))
@@ -41,7 +44,7 @@ class ConjugateGradients:
 
     def advance(self) -> None:
         """Take one step, by one pass."""
-        products, energies = gram_products(self._source, self._directions @ self._basis.T)
+        products, energies = self._multiply(self._directions @ self._basis.T)
         lengths = _ratio(self.squares, energies)
         self.curvatures = _ratio(energies, np.sum(self._directions**2, axis=1))
         self.decrease += lengths * self.squares

@@ -1,26 +1,37 @@
-"""What goes into an estimator, and what comes out."""
+"""What every model returns."""
 
 from dataclasses import dataclass
+from typing import ClassVar, TypeVar
 
-from .._base.seeds import Key
+from .._base.block import Block
+from .._base.plain import storable
 from .._base.typing import Floats, Indices
 from .._passes.moments import Moments
-from ..sketches import Method
 from .covariance.factored import Covariance
 
 
-@dataclass(frozen=True)
-class Request:
-    """The user's options, checked, with k chosen. `automatic`: they left the estimator to us."""
+class Details:
+    """What one kind of model knows beyond its coefficients.
 
-    k: int
-    method: Method
-    tolerance: float
-    cov_type: str
-    key: Key
-    automatic: bool = False
+    A subclass is a frozen, `storable` dataclass. It overrides the hooks that concern it.
+    """
+
+    # Why `predictor_term` may be NaN for a complete row; it ends "12 rows are NaN, as ...".
+    undefined_because: ClassVar[str] = ""
+
+    def facts(self) -> dict[str, str]:
+        """Lines for the head of the summary."""
+        return {}
+
+    def predictor_term(self, block: Block, threads: int) -> Floats | None:
+        """What to add to Xβ for each new row, such as its offset or its absorbed effects."""
+        return None
 
 
+D = TypeVar("D", bound=Details)
+
+
+@storable("estimate")
 @dataclass(frozen=True)
 class Estimate:
     """Coefficients (zero where aliased) with their two kinds of error.
@@ -43,6 +54,8 @@ class Estimate:
         Reasons not to trust the intervals. Each becomes a warning, and a remark.
     missed_columns
         Whether a sample missed what identifies some aliased columns; `doubts` then says so.
+    absorbed_dof
+        The degrees of freedom that absorbed effects took.
     """
 
     estimator: str
@@ -60,6 +73,11 @@ class Estimate:
     errors_by_pass: tuple[float, ...] = ()
     doubts: tuple[str, ...] = ()
     missed_columns: bool = False
+    absorbed_dof: int = 0
+    details: tuple[Details, ...] = ()
+
+    def detail(self, kind: type[D]) -> D | None:
+        return next((each for each in self.details if isinstance(each, kind)), None)
 
 
 def require_rows(nobs: int) -> None:

@@ -7,8 +7,8 @@ import numpy as np
 from .._base.block import Block, Constant, Dense
 from .._base.native import core
 from .._base.typing import Floats
+from .._linalg.grams import empty_halves, symmetrized
 
-_COPIES_BYTES = 512 << 20
 _SHIFT_SAMPLE = 31
 
 
@@ -16,14 +16,15 @@ class Gram:
     """The Gram matrix of [1 | A − shift], for blocks A of the given width.
 
     The shift is a typical row, so that a column far from zero, such as a time stamp, loses no
-    digits when it is squared. `nobs` counts the rows of positive weight.
+    digits when it is squared. `nobs` counts the rows of positive weight, and `log_weights` sums
+    their logarithms.
     """
 
     # So a source need not know the positions of its rows.
     draws_nothing = True
 
     def __init__(self, width: int) -> None:
-        self.nobs = 0
+        self.nobs, self.log_weights = 0, 0.0
         self.shift = np.zeros(width + 1)
         self._halves = np.zeros((0, width + 1, width + 1))
 
@@ -32,12 +33,18 @@ class Gram:
         if not len(self._halves):
             self.shift = _typical_row(block)
             self.shift[0] = 0
-            self._halves = _empty_halves(block.width, threads)
+            self._halves = empty_halves(block.width, threads)
         core.add_gram(block, self.shift, self._halves, threads)
-        self.nobs += block.rows if block.weights is None else int(np.count_nonzero(block.weights))
+        if block.weights is None:
+            self.nobs += block.rows
+        else:
+            positive = block.weights if block.weights.all() else block.weights[block.weights > 0]
+            self.nobs += len(positive)
+            self.log_weights += float(np.log(positive).sum())
 
     def merge(self, other: Self) -> None:
         self.nobs += other.nobs
+        self.log_weights += other.log_weights
         if not len(self._halves):
             self.shift, self._halves = other.shift, other._halves.copy()
         elif len(other._halves):
@@ -46,7 +53,7 @@ class Gram:
             self._halves[0] += gram / 2 + np.outer(gram[0] + gram[0, 0] * change / 2, change)
 
     def matrix(self) -> Floats:
-        return _symmetrized(self._halves)
+        return symmetrized(self._halves)
 
     def diagonal(self) -> Floats:
         return np.asarray(2 * np.einsum("cii->i", self._halves))
@@ -55,24 +62,6 @@ class Gram:
         """The weighted sums of 1, of the shifted last column, and of its square."""
         (ones, upper), (lower, last) = self._halves[:, [[0], [-1]], [0, -1]].sum(axis=0).tolist()
         return 2 * ones, upper + lower, 2 * last
-
-
-def gram_of(matrix: Floats, threads: int) -> Floats:
-    """matrixᵀ·matrix, on our own threads: those of BLAS would go on spinning into the next pass."""
-    width = matrix.shape[1]
-    halves = _empty_halves(width, threads)
-    core.add_gram(Block((Dense(matrix),), len(matrix)), np.zeros(width), halves, threads)
-    return _symmetrized(halves)
-
-
-def _empty_halves(width: int, threads: int) -> Floats:
-    return np.zeros((max(1, min(threads, _COPIES_BYTES // (8 * width**2))), width, width))
-
-
-def _symmetrized(halves: Floats) -> Floats:
-    with np.errstate(over="ignore", invalid="ignore"):
-        half: Floats = halves.sum(axis=0)
-        return half + half.T
 
 
 def _typical_row(block: Block) -> Floats:

@@ -6,22 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from .._base.checks import check_choice, check_probability
 from .._base.native import core
 from .._base.threads import resolve_threads
-from .._base.typing import Floats
 from .._base.warnings import warn
-from .._models.covariance.factored import Covariance
 from .._models.estimate import Estimate
 from .._sources.source import Design
-from .hypotheses import FTest, TTest, f_test, read_hypotheses, t_test
+from .base import FitBase
+from .hypotheses import FTest, TTest, f_test, t_test
 from .summary import Summary
-
-_TARGETS = ("population", "full_data")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Fit:
+class Fit(FitBase):
     """A fitted regression. It can be pickled, and holds no reference to the data.
 
     Results are pandas objects where the columns have names, and arrays otherwise. An aliased
@@ -40,13 +36,6 @@ class Fit:
     cov_type
         The kind of sampling error.
     """
-
-    seed: int
-    passes: int
-    cov_type: str
-    _estimate: Estimate
-    _design: Design
-    _dropped: int
 
     @property
     def params(self) -> Any:
@@ -81,7 +70,8 @@ class Fit:
     @property
     def df_resid(self) -> int:
         """`nobs` less the number of coefficients that are not aliased."""
-        return self.nobs - len(self._design.names) + len(self._estimate.aliased)
+        rank = len(self._design.names) - len(self._estimate.aliased)
+        return self.nobs - rank - self._estimate.absorbed_dof
 
     @property
     def rsquared(self) -> float:
@@ -191,6 +181,8 @@ class Fit:
         }
         if estimate.clusters is not None:
             facts["No. Clusters"] = f"{estimate.clusters:,}"
+        for details in estimate.details:
+            facts |= details.facts()
         notes = [*(f"Warning: {doubt}." for doubt in estimate.doubts), *estimate.notes]
         if self._dropped:
             notes.append(f"{self._dropped:,} rows with missing values were dropped.")
@@ -207,64 +199,6 @@ class Fit:
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()
-
-    def _covariance(self, target: str) -> Covariance:
-        if check_choice("target", target, _TARGETS) == "full_data":
-            return self._estimate.sketching
-        return self._estimate.sampling + self._estimate.sketching
-
-    def _each(self, target: str) -> TTest:
-        return t_test(self._estimate.params, 0.0, *self._covariance(target).variances_and_dofs())
-
-    def _columns(self, alpha: float, target: str) -> dict[str, Floats]:
-        each = self._each(target)
-        lower, upper = each.conf_int(check_probability("alpha", alpha)).T
-        columns = {
-            "coef": each.effect,
-            "std_err": each.sd,
-            "sketch_err": self._each("full_data").sd,
-            "t": each.tvalue,
-            "p_value": each.pvalue,
-            "lower": lower,
-            "upper": upper,
-        }
-        return {name: self._blanked(values) for name, values in columns.items()}
-
-    def _restrictions(self, hypotheses: Any) -> tuple[Floats, Floats]:
-        matrix, null = read_hypotheses(hypotheses, self._design.names)
-        for column in self._estimate.aliased:
-            if matrix[:, column].any():
-                name = self._design.names[column]
-                raise ValueError(f"{name!r} is aliased, so no hypothesis about it can be tested")
-        return matrix, null
-
-    def _aliased_names(self) -> list[Hashable]:
-        return [self._design.names[j] for j in self._estimate.aliased]
-
-    def _blanked(self, values: Floats) -> Floats:
-        copy = values.copy()
-        copy[self._estimate.aliased] = np.nan
-        return copy
-
-    def _index(self) -> Any:
-        import pandas as pd
-
-        return pd.Index(self._design.names, tupleize_cols=False)
-
-    def _vector(self, values: Floats) -> Any:
-        if not self._design.labelled:
-            return self._blanked(values)
-        import pandas as pd
-
-        return pd.Series(self._blanked(values), index=self._index())
-
-    def _table(self, values: Floats, columns: Any) -> Any:
-        if not self._design.labelled:
-            return self._blanked(values)
-        import pandas as pd
-
-        labels = pd.Index(columns, tupleize_cols=False)
-        return pd.DataFrame(self._blanked(values), index=self._index(), columns=labels)
 
 
 def make_fit(

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from .._base.block import Block, Constant, Part, last_column
 from .._base.checks import check_flag, suggest
 from .._base.optional import is_dask, is_instance
+from .._base.plain import storable
 from .._base.typing import Floats
 from .matrices import Matrix, as_matrix
 from .source import Design, LocalSource, Source
@@ -62,6 +63,7 @@ def open_local(
     )
 
 
+@storable("array_encoder")
 @dataclass(frozen=True)
 class ArrayEncoder:
     """Reads new rows of X, by name where both it and they have names."""

@@ -7,6 +7,7 @@ from typing import Any, Protocol, Self, TypeVar
 
 from .._base.block import Block
 from .._base.checks import check_flag
+from .._base.plain import storable
 from .._base.threads import resolve_threads
 from .progress import track
 
@@ -34,6 +35,7 @@ class Encoder(Protocol):
         """
 
 
+@storable("design")
 @dataclass(frozen=True)
 class Design:
     """What the columns of a source mean.

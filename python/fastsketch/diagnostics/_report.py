@@ -18,6 +18,7 @@ from .._sources.models import caller_variables, open_source
 from ..sketches import Method
 from ..sketches._api import resolve_method
 from ..sketches._counting import require_rereadable
+from ..sketches._protocol import rows_per_bucket
 from ..sketches._row_scores import RowScorer, exact_basis
 from ._leverage import LargestScore
 from ._spectrum import eigenvalue_range
@@ -162,7 +163,7 @@ def diagnose(
         largest_leverage_row=row,
         residual_kurtosis=kurtosis,
         normality_pvalue=pvalue,
-        rows_per_bucket=float(chosen._rows_per_bucket(nobs, k)),
+        rows_per_bucket=float(rows_per_bucket(chosen, nobs, k)),
         rank=rank,
         sketch_rank=sketch_rank,
         doubts=tuple(doubts),

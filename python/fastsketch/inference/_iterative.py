@@ -20,6 +20,7 @@ from .._passes.products import NormalProducts
 from .._sources.models import caller_variables, open_source
 from ..sketches import Method
 from ..sketches._api import resolve_method
+from ..sketches._protocol import mixes_rows
 from ..sketches._rules import Rule
 from ._contraction import contract, log_contraction
 from ._errors import SampledErrors
@@ -106,7 +107,7 @@ def iterative_sketching(
     steps = check_integer("steps", steps, maximum=_MOST_STEPS)
     refresh, runs = check_flag("refresh", refresh), check_runs(runs)
     method = resolve_method(method)
-    if by == "pivotal" and not method._mixes:
+    if by == "pivotal" and not mixes_rows(method):
         raise ValueError(
             "by='pivotal' needs a sketch that mixes rows, and this method samples them; use "
             "by='subrandomization', or method='countsketch'"

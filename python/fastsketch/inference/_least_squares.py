@@ -15,8 +15,9 @@ from .._linalg.factor import regress_sketch
 from .._models.covariance.factored import Covariance
 from .._models.estimate import require_rows, residual_dof
 from .._models.least_squares.doubts import find_doubts
-from .._models.least_squares.one_pass import ONE_PASS, check_pairing
+from .._models.least_squares.one_pass import ONE_PASS
 from .._models.least_squares.sketched import Sketched
+from .._models.options import check_pairing
 from .._passes.moments import Moments
 from .._sources.models import caller_variables, open_source
 from ..sketches import Method

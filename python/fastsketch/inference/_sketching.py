@@ -21,6 +21,14 @@ from .._sources.source import Pass, Source
 from ..sketches import Cosine, Method
 from ..sketches._api import resolve_method
 from ..sketches._base import SketchPass
+from ..sketches._protocol import (
+    check_sketch_size,
+    fitting_size,
+    mixes_rows,
+    prepare_method,
+    start_sketch,
+    sturdier_method,
+)
 from ..sketches._rules import Rule
 from ._layout import Layout
 from ._runs import Job
@@ -68,7 +76,7 @@ class Sketcher:
                 f"{name} = {count:,} is too small for {self.columns:,} columns: it must be at "
                 f"least {self.columns + FEWEST_SPARE:,}"
             )
-        return self.method._check_size(count, self.source.design.width + 1)
+        return check_sketch_size(self.method, count, self.source.design.width + 1)
 
     def check_saving(self, name: str, size: int) -> None:
         """Refuse a sketch as long as the data. A stream's length is known only afterwards."""
@@ -85,20 +93,20 @@ class Sketcher:
 
     def default_size(self, least: int = 0) -> int:
         size = max(one_pass_size(self.source), least)
-        return self.method._fitting_size(size, expected_rows(self.source))
+        return fitting_size(self.method, size, expected_rows(self.source))
 
     def prepare(self, name: str, size: int) -> "Sketcher":
         """Ready for sketches up to this size. Some methods take a pass to learn of the data."""
         self.check_saving(name, size)
-        return replace(self, method=self.method._prepare(self.source, size, Key(self.seed)))
+        return replace(self, method=prepare_method(self.method, self.source, size, Key(self.seed)))
 
     def at_full_rank(self, smallest: int, work: Callable[["Sketcher"], T]) -> T:
         """Do the work. If rare categories collide, do it all again by a sturdier method."""
         try:
             return work(self)
         except _LostRankError as error:
-            sturdier = self.method._sturdier(smallest)
-            if sturdier is None or not (self.method._mixes and self.source.rereadable):
+            sturdier = sturdier_method(self.method, smallest)
+            if sturdier is None or not (mixes_rows(self.method) and self.source.rereadable):
                 raise ValueError(*error.args) from None
         return replace(self, method=sturdier).at_full_rank(smallest, work)
 
@@ -119,7 +127,9 @@ class Sketcher:
                 )
         check_memory(16 * rows * width, f"{len(jobs):,} sketches", "lower runs, b or m")
         starts = [
-            partial(self.method._start, job.size, width, job.key(self.seed), cross and index == 0)
+            partial(
+                start_sketch, self.method, job.size, width, job.key(self.seed), cross and index == 0
+            )
             for index, job in enumerate(jobs)
         ]
         start = partial(WithConstant, partial(Both, partial(Bundle, *starts), make_beside))

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._api.lstsq import LstsqResult
 from .._base.checks import suggest
+from .._results.base import estimate_of
 from .._results.fit import Fit
 from ._axes import resolve_axes
 
@@ -103,7 +104,7 @@ def error_by_pass(
     if isinstance(result, LstsqResult):
         errors, quantity = result.errors, "Estimated ‖X(x − x*)‖"
     elif isinstance(result, Fit):
-        errors = np.array(result._estimate.errors_by_pass)
+        errors = np.array(estimate_of(result).errors_by_pass)
         quantity = "Typical error, in standard errors"
     else:
         raise TypeError(f"result must come from fit, ols or lstsq, not be {type(result).__name__}")

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import issparse
 
-from .._api.fit import fit_source
+from .._api.dispatch import run_model
 from .._api.lstsq import lstsq
 from .._base.typing import Floats, Rng
-from .._models.least_squares.choose import check_options
+from .._models.options import check_options
 from .._results.fit import Fit
 from .._sources.arrays import open_arrays
 from ..sketches import Method
@@ -81,7 +81,14 @@ class SketchRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit the model, and return it."""
-        check_options(self.method, self.solver, self.tolerance, "nonrobust", grouped=False)
+        rng = self.random_state
+        options = check_options(
+            k=self.k,
+            method=self.method,
+            estimator=self.solver,
+            tolerance=self.tolerance,
+            rng=int(rng.randint(2**31)) if isinstance(rng, np.random.RandomState) else rng,
+        )
         # The passes find a NaN for nothing, where scikit-learn would read all of X for it.
         X, y = validate_data(
             self, X, y, accept_sparse=_SPARSE_FORMATS, y_numeric=True, ensure_all_finite=False
@@ -95,11 +102,17 @@ class SketchRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             self.intercept_, self.coef_ = self._interpolate(X, y, weights)
             return self
 
-        rng = self.random_state
-        seed = int(rng.randint(2**31)) if isinstance(rng, np.random.RandomState) else rng
-        source = open_arrays(X, y, intercept=self.fit_intercept, weights=weights)
-        options = self.k, self.method, self.solver, self.tolerance, "nonrobust", seed, self.threads
-        self.result_ = fit_source(source, *options, progress=False, warn_of_aliases=False)
+        source = open_arrays(
+            X,
+            y,
+            intercept=self.fit_intercept,
+            weights=weights,
+            threads=self.threads,
+            progress=False,
+        )
+        # Not `fit_source`, which warns of aliases: they are usual in pipelines.
+        estimate = run_model(source, options)
+        self.result_ = Fit(options.key.seed, source.passes, "nonrobust", estimate, source.design, 0)
         params = np.nan_to_num(self.result_.params)
         self.intercept_ = float(params[0]) if self.fit_intercept else 0.0
         self.coef_ = params[-X.shape[1] :]

@@ -24,6 +24,8 @@ _MOST_KEY = 2**64 - 1
 # Far above what updates allow, and far below where a sum of sketches would overflow.
 _LARGEST = 1e200
 
+_REAL_MOMENTS = ("weight", "mean", "centred_squares")
+
 
 def encode(state: State) -> list[Bytes]:
     method: Any = state.method
@@ -40,7 +42,7 @@ def encode(state: State) -> list[Bytes]:
     if (sums := state.sums) is not None:
         header["data"] = {
             **dataclasses.asdict(sums.columns),
-            **dataclasses.asdict(sums.moments),
+            **{key: getattr(sums.moments, key) for key in ("nobs", *_REAL_MOMENTS)},
             "dropped": sums.dropped,
         }
         arrays = [np.ascontiguousarray(values, _NUMBER) for values in (sums.matrix, sums.cross)]
@@ -104,8 +106,8 @@ def _sums(data: dict[str, Any], k: int, payload: memoryview) -> Sums:
     labelled = check_flag("labelled", data["labelled"])
     columns = Columns(names, _name(data["response"]), labelled, formula)
 
-    reals = [check_real(key, data[key]) for key in ("weight", "mean", "centred_squares")]
-    moments = Moments(_count(data, "nobs"), *reals)
+    reals = [check_real(key, data[key]) for key in _REAL_MOMENTS]
+    moments = Moments(_count(data, "nobs"), *reals, log_weights=float("nan"))
     if min(moments.weight, moments.centred_squares) < 0 or (moments.nobs > 0) != (
         moments.weight > 0
     ):

@@ -15,6 +15,7 @@ from ..._sources.models import caller_variables
 from ..._sources.source import Source
 from ...sketches import Method
 from ...sketches._api import resolve_method
+from ...sketches._protocol import check_sketch_size
 from .codec import decode, encode
 from .columns import Columns, Formula
 from .envelope import write_atomically
@@ -61,7 +62,7 @@ class RegressionSketch:
     ) -> None:
         chosen = check_mergeable(resolve_method(method))
         shard = check_integer("shard", shard, minimum=0, maximum=2**64 - 1)
-        self._adopt(State(chosen._check_size(k, 3), chosen, resolve_seed(rng), shard))
+        self._adopt(State(check_sketch_size(chosen, k, 3), chosen, resolve_seed(rng), shard))
 
     @property
     def k(self) -> int:

@@ -10,9 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._base.plain import storable
 from ..._base.typing import Floats
 
 
+@storable("term")
 class Term(NamedTuple):
     """basis · core · basisᵀ, where a number as `core` is that multiple of the identity.
 
@@ -25,6 +27,7 @@ class Term(NamedTuple):
     dof: float = np.inf
 
 
+@storable("covariance")
 @dataclass(frozen=True)
 class Covariance:
     """A sum of terms, for p coefficients."""

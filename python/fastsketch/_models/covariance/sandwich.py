@@ -9,15 +9,15 @@ from ..._base.typing import Floats
 from ..._linalg.gradients import ConjugateGradients, free_step_length
 from ..._linalg.triangular import cholesky
 from ..._passes.gram import Gram, Triangle
+from ..._passes.products import gram_products
 from ..._passes.scores import MOST_COUNTED, ClusterScores, RowScores
 from ..._sources.source import Source
 from ...sketches import CountSketch
-from ..estimate import Request
+from ...sketches._protocol import start_sketch
 from ..least_squares.exact import ExactFit, GramRoot
 from ..least_squares.sketched import Sketched
+from ..options import Options
 from .factored import Covariance
-
-COV_TYPES = ("nonrobust", "HC0", "HC1", "cluster")
 
 # A sketch of the scores with this many rows leaves a standard error 0.5% off.
 _SCORE_ROWS = 20_000
@@ -37,7 +37,7 @@ class Meat:
 
 def gather_meat(
     source: Source,
-    request: Request,
+    options: Options,
     params: Floats,
     nobs: int,
     rank: int,
@@ -45,7 +45,7 @@ def gather_meat(
     rss: float = 0.0,
 ) -> Meat:
     """One pass. For an `exact` fit the meat is exact too, up to very many clusters."""
-    width, cov_type, key = source.design.width, request.cov_type, request.key
+    width, cov_type, key = source.design.width, options.cov_type, options.key
     residual = np.r_[-params, 1.0][None]
     if cov_type == "cluster":
         capacity = max(_SCORE_ROWS, _EXACT_CLUSTER_VALUES // width if exact else 0)
@@ -61,7 +61,7 @@ def gather_meat(
     unit = float(np.sqrt(rss / nobs)) or 1.0
     residual /= unit
     if exact is None and nobs > 2 * _SCORE_ROWS:
-        start = partial(CountSketch()._start, _SCORE_ROWS, width, key.child("scores"))
+        start = partial(start_sketch, CountSketch(), _SCORE_ROWS, width, key.child("scores"))
         root = source.run(partial(RowScores, start, residual)).inner.matrix
     elif exact is None or exact.by_qr:
         root = source.run(partial(RowScores, partial(Triangle, width), residual)).inner.matrix
@@ -119,7 +119,7 @@ class SketchedSandwich:
     def refined(self, source: Source) -> Covariance:
         """Solve for G⁻¹·rootᵀ against the data: a few passes, each with a vector per cluster."""
         factor, k = self._sketched.regression.factor, self._sketched.k
-        solver = ConjugateGradients(source, factor.basis, self._meat.root)
+        solver = ConjugateGradients(partial(gram_products, source), factor.basis, self._meat.root)
         free_step = free_step_length(factor.rank, k)
         bread = np.sum(factor.basis**2, axis=1)[factor.kept]
         floor = 1e-10 * float(solver.squares.sum())

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._base.typing import Floats
+from ...sketches._protocol import rows_per_bucket
 from ...sketches._rules import Sampling
 from .samples import carriers, concentration
 from .sketched import Sketched
@@ -48,7 +49,7 @@ def find_doubts(sketched: Sketched) -> tuple[str, ...]:
     if isinstance(sketched.rule, Sampling):
         return _doubts_of_sample(sketched, sketched.rule)
     k, nobs = sketched.k, sketched.moments.nobs
-    mixed = sketched.method._rows_per_bucket(nobs, k)
+    mixed = rows_per_bucket(sketched.method, nobs, k)
     if nobs > k and mixed < _FEWEST_ROWS_PER_BUCKET:
         return (
             f"a row of the sketch mixes only {mixed:.2g} rows of the data on average, too few "

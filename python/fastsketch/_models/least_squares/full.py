@@ -11,10 +11,12 @@ from ..._base.warnings import warn
 from ..._linalg.gradients import BadSketchError
 from ..._sources.source import Source
 from ...sketches import CountSketch, Method
+from ...sketches._protocol import sturdier_method
 from ...sketches._rules import Sampling
 from ..covariance.factored import Covariance
 from ..covariance.sandwich import Meat, SketchedSandwich, exact_sandwich, gather_meat
-from ..estimate import Estimate, Request, residual_dof
+from ..estimate import Estimate, residual_dof
+from ..options import Options
 from .doubts import sample_is_uneven
 from .exact import ExactFit, fit_exactly
 from .refinement import Refinement, error_multiple
@@ -28,7 +30,7 @@ _SMALLEST_SHARE = 1e-4
 _MOST_SCORE_PASSES = 4
 
 
-def estimate_exact(source: Source, request: Request, fit: ExactFit | None = None) -> Estimate:
+def estimate_exact(source: Source, options: Options, fit: ExactFit | None = None) -> Estimate:
     fit = fit or fit_exactly(source)
     regression, nobs = fit.regression, fit.moments.nobs
     factor = regression.factor
@@ -43,52 +45,52 @@ def estimate_exact(source: Source, request: Request, fit: ExactFit | None = None
         moments=fit.moments,
         has_constant=regression.has_constant,
     )
-    if request.cov_type == "nonrobust":
+    if options.cov_type == "nonrobust":
         return estimate
-    meat = gather_meat(source, request, regression.params, nobs, factor.rank, fit, regression.rss)
+    meat = gather_meat(source, options, regression.params, nobs, factor.rank, fit, regression.rss)
     return replace(estimate, sampling=exact_sandwich(factor.basis, meat), clusters=meat.clusters)
 
 
-def estimate_refined(source: Source, request: Request) -> Estimate:
+def estimate_refined(source: Source, options: Options) -> Estimate:
     """Try the method that was asked for, then sturdier ones, then the exact fit."""
-    method: Method | None = request.method
-    key = request.key
+    method: Method | None = options.method
+    key = options.key
     while method is not None:
         estimate = _try_refining(
-            source, replace(request, method=method, key=key), key != request.key
+            source, replace(options, method=method, key=key), key != options.key
         )
         if estimate is not None:
             break
-        giving_up = request.automatic and gram_is_affordable(source, request.k)
-        method, key = None if giving_up else method._sturdier(request.k), key.child("retry")
+        giving_up = options.automatic and gram_is_affordable(source, options.k)
+        method, key = None if giving_up else sturdier_method(method, options.k), key.child("retry")
     else:
-        estimate = estimate_exact(source, request)
-    if key == request.key:
+        estimate = estimate_exact(source, options)
+    if key == options.key:
         return estimate
     used = estimate.method or "the exact fit"
-    note = f"Rows of high leverage defeated {request.method.name}, so {used} took its place."
+    note = f"Rows of high leverage defeated {options.method.name}, so {used} took its place."
     return replace(estimate, notes=(note, *estimate.notes))
 
 
-def _try_refining(source: Source, request: Request, retrying: bool) -> Estimate | None:
-    sketched = sketch_source(source, request.method, request.k, request.key, cross=False)
+def _try_refining(source: Source, options: Options, retrying: bool) -> Estimate | None:
+    sketched = sketch_source(source, options.method, options.k, options.key, cross=False)
     factor = sketched.regression.factor
     if sample_is_uneven(sketched):
         return None
     residual_dof(sketched.moments.nobs, factor.rank)
-    if isinstance(request.method, CountSketch) and risks_collisions(
-        sketched, request.key, source.threads
+    if isinstance(options.method, CountSketch) and risks_collisions(
+        sketched, options.key, source.threads
     ):
         return None
-    if lost_rank(source, factor, request.key):
+    if lost_rank(source, factor, options.key):
         return None
-    if isinstance(sketched.rule, Sampling) and _sample_missed_rows(source, request, sketched):
+    if isinstance(sketched.rule, Sampling) and _sample_missed_rows(source, options, sketched):
         return None
     # Even a sturdy sketch can misjudge the variance of a category that has two or three rows.
-    exact_bread = retrying and gram_is_affordable(source, request.k)
+    exact_bread = retrying and gram_is_affordable(source, options.k)
     try:
-        with serial_blas(factor.rank if request.cov_type == "nonrobust" else 0):
-            estimate = _Refined(source, request, sketched, exact_bread).estimate()
+        with serial_blas(factor.rank if options.cov_type == "nonrobust" else 0):
+            estimate = _Refined(source, options, sketched, exact_bread).estimate()
     except BadSketchError:
         return None
     if retrying and not exact_bread:
@@ -97,15 +99,15 @@ def _try_refining(source: Source, request: Request, retrying: bool) -> Estimate 
     return estimate
 
 
-def _sample_missed_rows(source: Source, request: Request, sample: Sketched) -> bool:
+def _sample_missed_rows(source: Source, options: Options, sample: Sketched) -> bool:
     """Whether a projection, made in one more pass, gives other standard errors than the sample.
 
     Nothing in a sample shows a row of high leverage that it left out.
     """
-    method = request.method._sturdier(request.k)
+    method = sturdier_method(options.method, options.k)
     if method is None:
         return False
-    witness = sketch_source(source, method, request.k, request.key.child("witness"), cross=False)
+    witness = sketch_source(source, method, options.k, options.key.child("witness"), cross=False)
     kept = sample.regression.factor.kept
     if not np.array_equal(witness.regression.factor.kept, kept):
         return True
@@ -121,8 +123,8 @@ def _sample_missed_rows(source: Source, request: Request, sample: Sketched) -> b
 class _Refined:
     """Refines a sketched fit as far as its standard errors require, and finds those."""
 
-    def __init__(self, source: Source, request: Request, sketched: Sketched, exact_bread: bool):
-        self._source, self._request, self._sketched = source, request, sketched
+    def __init__(self, source: Source, options: Options, sketched: Sketched, exact_bread: bool):
+        self._source, self._options, self._sketched = source, options, sketched
         self._exact_bread = exact_bread
         self._factor = sketched.regression.factor
         self._refinement = Refinement(source, sketched)
@@ -131,7 +133,7 @@ class _Refined:
         self._dof = 1 / (1 / self._rows_dof + 1 / sketched.spare)
 
     def estimate(self) -> Estimate:
-        robust = self._request.cov_type != "nonrobust"
+        robust = self._options.cov_type != "nonrobust"
         sampling, clusters = self._robust() if robust else (self._classical(), None)
         return Estimate(
             estimator="refined",
@@ -170,20 +172,20 @@ class _Refined:
                 return
 
     def _classical(self) -> Covariance:
-        self._converge(self._request.tolerance)
+        self._converge(self._options.tolerance)
         if self._exact_bread:
             return Covariance.of(self._exact_basis, self._sigma**2, self._rows_dof)
         return Covariance.of(self._factor.basis, self._sigma**2 * self._sketched.debias, self._dof)
 
     def _robust(self) -> tuple[Covariance, int | None]:
-        tolerance, kept = min(self._request.tolerance, _SCORE_TOLERANCE), self._factor.kept
+        tolerance, kept = min(self._options.tolerance, _SCORE_TOLERANCE), self._factor.kept
         # The smallest robust error as a share of the classical one: a guess, then what was found.
         share = 1.0
         for _ in range(_MOST_SCORE_PASSES):
             self._converge(tolerance * share / 4)
             params, nobs = self._refinement.params, self._sketched.moments.nobs
             rank, rss = self._factor.rank, self._refinement.rss
-            meat = gather_meat(self._source, self._request, params, nobs, rank, rss=rss)
+            meat = gather_meat(self._source, self._options, params, nobs, rank, rss=rss)
             sampling = self._sandwich(meat)
             if self._sigma == 0:
                 break

@@ -10,7 +10,7 @@ from ..._base.typing import Floats
 from ..._linalg.factor import Factor, Solution, solve_sketch
 from ..._linalg.gradients import BadSketchError, ConjugateGradients, free_step_length
 from ..._passes.combine import Both
-from ..._passes.products import NormalProducts, gradients, residual_vectors
+from ..._passes.products import NormalProducts, gradients, gram_products, residual_vectors
 from ..._sources.source import Source
 from ...sketches._base import SketchPass
 
@@ -78,7 +78,7 @@ def conjugate_gradients(problem: Problem) -> Outcome:
     errors: list[float] = []
     for finished_rounds in range(_MOST_ROUNDS):
         gradient, rss = gradients(problem.source, params, problem.compensated)
-        solver = ConjugateGradients(problem.source, factor.basis, gradient)
+        solver = ConjugateGradients(partial(gram_products, problem.source), factor.basis, gradient)
         # Rounding in the products keeps a round from gaining more than this. Without compensation
         # a new residual has as much noise, so the second round runs to the end.
         limited = finished_rounds == 0 or (

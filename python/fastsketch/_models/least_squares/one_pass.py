@@ -9,16 +9,15 @@ from ..._base.typing import Floats
 from ..._base.warnings import warn
 from ..._passes.products import gradients
 from ..._sources.source import Source
-from ...sketches import Method
+from ...sketches._protocol import mixes_rows, sturdier_method
 from ...sketches._rules import Projection
 from ..covariance.factored import Covariance
 from ..covariance.sandwich import SketchedSandwich, gather_meat
-from ..estimate import Estimate, Request, residual_dof
+from ..estimate import Estimate, residual_dof
+from ..options import Options, check_pairing
 from .advice import advise
 from .doubts import find_doubts
 from .sketched import Sketched, lost_rank, sketch_source
-
-_NEED_MIXING = ("combined", "one_step")
 
 
 def complete(sketched: Sketched) -> Estimate:
@@ -76,16 +75,6 @@ ONE_PASS: dict[str, Callable[[Sketched], Estimate]] = {
 }
 
 
-def check_pairing(method: Method, estimator: str, *, by_rule: bool = False) -> None:
-    """A sample serves the partial estimators only if its bias is removed `by_rule`, as here."""
-    needs_mixing = estimator in _NEED_MIXING or (estimator.startswith("partial") and not by_rule)
-    if needs_mixing and not method._mixes:
-        raise ValueError(
-            f"estimator={estimator!r} has no known variance for method={method.name!r}, which "
-            "samples rows and does not mix them; use estimator='complete', or method='countsketch'"
-        )
-
-
 def _complete_part(sketched: Sketched) -> tuple[Floats, Covariance]:
     regression = sketched.regression
     return regression.params, sketched.rule.complete_covariance(sketched.matrix, regression)
@@ -113,7 +102,7 @@ def _partial_part(sketched: Sketched) -> tuple[Floats, Covariance, float]:
 def _sketched_rss(sketched: Sketched) -> float:
     """An unbiased estimate of the full fit's RSS, or an error if there can be no fit."""
     rank = sketched.regression.factor.rank
-    if not sketched.method._mixes and (rank == 0 or sketched.spare < 2):
+    if not mixes_rows(sketched.method) and (rank == 0 or sketched.spare < 2):
         raise ValueError(
             f"the sample has {sketched.k:,} rows of rank {rank:,}, which is too little for a fit "
             "with errors; raise k, or use method='countsketch'"
@@ -143,31 +132,31 @@ def _estimate(
     return replace(estimate, notes=advise(sketched, estimate))
 
 
-def estimate_one_pass(name: str, source: Source, request: Request) -> Estimate:
-    sketched, missed = _sketch_of_full_rank(source, request, cross=name != "complete")
+def estimate_one_pass(name: str, source: Source, options: Options) -> Estimate:
+    sketched, missed = _sketch_of_full_rank(source, options, cross=name != "complete")
     estimate = ONE_PASS[name](sketched)
     if missed:
         estimate = _with_missed_columns(estimate, source)
-    return _with_sampling_errors(estimate, source, request, sketched)
+    return _with_sampling_errors(estimate, source, options, sketched)
 
 
-def estimate_one_step(source: Source, request: Request) -> Estimate:
-    sketched, _ = _sketch_of_full_rank(source, request, cross=False)
+def estimate_one_step(source: Source, options: Options) -> Estimate:
+    sketched, _ = _sketch_of_full_rank(source, options, cross=False)
     gradient, squares = gradients(source, sketched.regression.params[None])
     estimate = one_step(sketched, gradient[0], float(squares[0]))
-    return _with_sampling_errors(estimate, source, request, sketched)
+    return _with_sampling_errors(estimate, source, options, sketched)
 
 
 def _with_sampling_errors(
-    estimate: Estimate, source: Source, request: Request, sketched: Sketched
+    estimate: Estimate, source: Source, options: Options, sketched: Sketched
 ) -> Estimate:
-    if request.cov_type == "nonrobust":
+    if options.cov_type == "nonrobust":
         return estimate
     regression = sketched.regression
     # The partial estimate can be far off where the fit is close, which would swell the residuals.
     params = regression.params if estimate.estimator.startswith("partial") else estimate.params
     nobs, rank = sketched.moments.nobs, regression.factor.rank
-    meat = gather_meat(source, request, params, nobs, rank, rss=regression.rss)
+    meat = gather_meat(source, options, params, nobs, rank, rss=regression.rss)
     sandwich = SketchedSandwich(sketched, meat)
     # Where BMB is noisy it errs upward, by far less than the sketching error beside it.
     sampling = sandwich.plain() if sandwich.is_noisy() else sandwich.unbiased()
@@ -187,28 +176,28 @@ def _with_missed_columns(estimate: Estimate, source: Source) -> Estimate:
 
 def warn_of_unchecked_aliases(sketched: Sketched) -> None:
     if len(sketched.regression.factor.null):
-        fate = "collided" if sketched.method._mixes else "the sample missed"
+        fate = "collided" if mixes_rows(sketched.method) else "the sample missed"
         warn(
             "the sketch has lost rank, and the data cannot be read again to check it: the aliased "
             f"columns may be rare categories that {fate}; use method='sparse_sign' or a larger k"
         )
 
 
-def _sketch_of_full_rank(source: Source, request: Request, cross: bool) -> tuple[Sketched, bool]:
+def _sketch_of_full_rank(source: Source, options: Options, cross: bool) -> tuple[Sketched, bool]:
     """Also whether rank was lost all the same: a sample is never swapped for a projection."""
-    method, key = request.method, request.key
+    method, key = options.method, options.key
     while True:
-        sketched = sketch_source(source, method, request.k, key, cross)
+        sketched = sketch_source(source, method, options.k, key, cross)
         if not source.rereadable:
             warn_of_unchecked_aliases(sketched)
             return sketched, False
         lost = lost_rank(source, sketched.regression.factor, key)
-        if not (lost and method._mixes):
+        if not (lost and mixes_rows(method)):
             return sketched, lost
-        sturdier = method._sturdier(request.k)
+        sturdier = sturdier_method(method, options.k)
         if sturdier is None:
             raise ValueError(
-                f"a {method.name} sketch of {request.k:,} rows loses columns that the data "
+                f"a {method.name} sketch of {options.k:,} rows loses columns that the data "
                 "identify; raise k, or use estimator='exact'"
             )
         method, key = sturdier, key.child("retry")

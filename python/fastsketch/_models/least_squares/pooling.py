@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from ..._base.checks import check_memory
+from ..._base.plain import storable
 from ..._base.seeds import Key
 from ..._base.warnings import warn
 from ..._linalg.factor import regress_sketch
@@ -16,12 +17,14 @@ from ..._passes.moments import Moments
 from ..._sources.source import Source
 from ...sketches import Method, Uniform
 from ...sketches._base import SketchPass
+from ...sketches._protocol import held_values, prepare_method, start_sketch
 from ..covariance.factored import Covariance
 from ..estimate import Estimate, require_rows
 from .one_pass import ONE_PASS, warn_of_unchecked_aliases
 from .sketched import Sketched, lost_rank, sketch_source
 
 
+@storable("pooled")
 @dataclass(frozen=True)
 class Pooled:
     """The mean estimate, and what the pooled tests need.
@@ -108,12 +111,12 @@ def _disjoint_samples(source: Source, k: int, count: int, key: Key) -> list[Sket
 def _independent_sketches(
     source: Source, method: Method, k: int, count: int, cross: bool, key: Key
 ) -> list[Sketched]:
-    prepared, width = method._prepare(source, k, key), source.design.width + 1
-    held = 8 * count * prepared._held_values(k, width)
+    prepared, width = prepare_method(method, source, k, key), source.design.width + 1
+    held = 8 * count * held_values(prepared, k, width)
     check_memory(held, f"{count:,} {method.name} sketches", "use fewer, or method='hadamard'")
     # The first member gathers the exact Xᵀy for all.
     starts = [
-        partial(prepared._start, k, width, key.child("pooled", j), cross and j == 0)
+        partial(start_sketch, prepared, k, width, key.child("pooled", j), cross and j == 0)
         for j in range(count)
     ]
     bundle: partial[Bundle[SketchPass]] = partial(Bundle, *starts)

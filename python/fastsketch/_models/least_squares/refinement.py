@@ -1,11 +1,13 @@
 """Passes that bring a sketched fit close to the full one, and know how close it is."""
 
+from functools import partial
+
 import numpy as np
 from scipy.special import ndtri
 
 from ..._base.typing import Floats
 from ..._linalg.gradients import BadSketchError, ConjugateGradients, free_step_length
-from ..._passes.products import gradients
+from ..._passes.products import gradients, gram_products
 from ..._sources.source import Source
 from ..covariance.factored import Covariance
 from .sketched import Sketched
@@ -34,7 +36,7 @@ class Refinement:
         self._start = sketched.regression.params
         gradient, squares = gradients(source, self._start[None])
         self._start_rss = float(squares[0])
-        self._solver = ConjugateGradients(source, factor.basis, gradient)
+        self._solver = ConjugateGradients(partial(gram_products, source), factor.basis, gradient)
         self._free_step = free_step_length(factor.rank, sketched.k)
         self._rounding = 4 * _EPSILON * float(np.abs(self._start) @ factor.norms)
         # √diag(G⁻¹): a standard error, for noise of unit variance.

@@ -18,6 +18,7 @@ from ..._passes.products import gram_products
 from ..._sources.source import Source
 from ...sketches import Method
 from ...sketches._base import SketchPass
+from ...sketches._protocol import prepare_method, start_sketch
 from ...sketches._rules import Projection, Rule
 from ..estimate import require_rows
 
@@ -64,7 +65,9 @@ class Sketched:
 
 
 def start_first_pass(method: Method, k: int, width: int, key: Key, cross: bool) -> FirstPass:
-    return Both(partial(WithConstant, partial(method._start, k, width + 1, key, cross)), Moments)
+    return Both(
+        partial(WithConstant, partial(start_sketch, method, k, width + 1, key, cross)), Moments
+    )
 
 
 def first_pass_sizes(done: FirstPass, threads: int = 1) -> Floats:
@@ -72,7 +75,7 @@ def first_pass_sizes(done: FirstPass, threads: int = 1) -> Floats:
 
 
 def sketch_source(source: Source, method: Method, k: int, key: Key, cross: bool) -> Sketched:
-    method = method._prepare(source, k, key)
+    method = prepare_method(method, source, k, key)
     start = partial(start_first_pass, method, k, source.design.width, key, cross)
     done = run_checked(source, start, partial(first_pass_sizes, threads=source.threads))
     return Sketched.of(method, done, source.threads)

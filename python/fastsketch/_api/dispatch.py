@@ -1,0 +1,28 @@
+"""From an open source and checked options to the model that they call for, and its `Fit`."""
+
+from .._models.estimate import Estimate
+from .._models.least_squares.choose import estimate_least_squares
+from .._models.options import Options
+from .._results.fit import Fit, make_fit
+from .._sources.source import Source
+
+
+def fit_source(source: Source, options: Options) -> Fit:
+    estimate = run_model(source, options)
+    return make_fit(
+        estimate,
+        source.design,
+        options.cov_type,
+        seed=options.key.seed,
+        passes=source.passes,
+        dropped=source.dropped,
+    )
+
+
+def run_model(source: Source, options: Options) -> Estimate:
+    if len(source.design.responses) != 1:
+        raise ValueError(
+            f"y must be one column, not {len(source.design.responses)}; fit each in turn, "
+            "or use fastsketch.lstsq"
+        )
+    return estimate_least_squares(source, options)
