@@ -19,9 +19,24 @@ class Details:
     # Why `predictor_term` may be NaN for a complete row; it ends "12 rows are NaN, as ...".
     undefined_because: ClassVar[str] = ""
 
+    def title(self) -> str | None:
+        """The name of the model, where it is not least squares, as in "Poisson Regression"."""
+        return None
+
     def facts(self) -> dict[str, str]:
         """Lines for the head of the summary."""
         return {}
+
+    def statistics(self) -> dict[str, float | None]:
+        """Values that replace least squares' `rsquared`, `ssr`, `scale`, `llf`, `aic` and so on.
+
+        None says that one has no meaning for this model.
+        """
+        return {}
+
+    def mean_and_slope(self, linear: Floats) -> tuple[Floats, Floats] | None:
+        """The mean of y at each linear predictor, and its derivative, if there is a link."""
+        return None
 
     def predictor_term(self, block: Block, threads: int) -> Floats | None:
         """What to add to Xβ for each new row, such as its offset or its absorbed effects."""
@@ -54,6 +69,8 @@ class Estimate:
         Reasons not to trust the intervals. Each becomes a warning, and a remark.
     missed_columns
         Whether a sample missed what identifies some aliased columns; `doubts` then says so.
+    constant
+        The coefficients c with Xc = 1, if X spans a constant; the overall F test leaves it out.
     absorbed_dof
         The degrees of freedom that absorbed effects took.
     """
@@ -73,6 +90,7 @@ class Estimate:
     errors_by_pass: tuple[float, ...] = ()
     doubts: tuple[str, ...] = ()
     missed_columns: bool = False
+    constant: Floats | None = None
     absorbed_dof: int = 0
     details: tuple[Details, ...] = ()
 
