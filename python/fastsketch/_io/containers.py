@@ -16,7 +16,12 @@ from .reader import DatasetReader, Reader, StreamReader, TableReader
 
 
 def open_reader(
-    data: Any, hints: Sequence[str], csv: Mapping[str, object] | None, *, strict: bool = True
+    data: Any,
+    hints: Sequence[str],
+    csv: Mapping[str, object] | None,
+    *,
+    storage_options: Mapping[str, Any] | None = None,
+    strict: bool = True,
 ) -> Reader:
     """`hints` are likely names of columns, by which the header of a text file is found.
 

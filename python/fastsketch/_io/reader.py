@@ -3,10 +3,11 @@
 import itertools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from typing import Any
 
 from .._base.batch import Batch, Wanted, as_table, batch_rows, column_names, to_batch
+from .ahead import read_ahead
 
 # For batches, and as much again for blocks while they take the batches' place.
 CACHE_BYTES = 2**27
@@ -19,15 +20,21 @@ class Reader(ABC):
     ----------
     names
         The columns on offer.
+    index_names
+        Those of them that pandas saved from an index.
     rows
         The number of rows, complete or not, if it is known or can be guessed cheaply.
+    ordered
+        Whether every reading gives the rows in the same order.
     read_cost
         As for a source, where the data are read again. The default suits Parquet.
     """
 
     names: list[str]
+    index_names: Sequence[str] = ()
     rows: int | None = None
     rereadable = True
+    ordered = True
     read_cost = 8.0
 
     @property
@@ -35,8 +42,17 @@ class Reader(ABC):
         """How much memory it is worth spending so as not to read the data again."""
         return CACHE_BYTES
 
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        """Sentences for the summary, on how the columns seen so far were read."""
+        return ()
+
     @abstractmethod
     def batches(self, wanted: Wanted) -> Iterator[Batch]: ...
+
+    def ahead(self, batches: Iterator[Batch]) -> Generator[Batch, None, None]:
+        """This reader's batches, each made while the last is in use, if the data allow that."""
+        return read_ahead(batches)
 
 
 class TableReader(Reader):
