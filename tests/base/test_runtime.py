@@ -15,7 +15,7 @@ from numpy.testing import assert_array_equal
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import fastsketch as fs
-from fastsketch._base import native
+from fastsketch._base import machine, native
 from support import regression_data
 
 
@@ -73,8 +73,9 @@ def test_the_widest_instruction_set_is_chosen(monkeypatch):
         native._chosen_level()
 
 
-def test_limits_only_lower_the_thread_count(monkeypatch):
+def test_limits_only_lower_the_thread_count(monkeypatch, tmp_path):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
+    monkeypatch.setattr(machine, "_ROOT", tmp_path)
     for ours, openmp, expected in [("", "", 8), ("4", "", 4), ("4", "6", 4), ("99", "3,1", 3)]:
         monkeypatch.setenv("FASTSKETCH_NUM_THREADS", ours)
         monkeypatch.setenv("OMP_NUM_THREADS", openmp)

@@ -3,12 +3,11 @@
 import difflib
 import math
 import numbers
-import os
 from collections.abc import Collection, Iterable
 
 import numpy as np
 
-_ASSUMED_MEMORY = 64 * 2**30
+from .machine import usable_memory
 
 
 def check_integer(name: str, value: object, *, minimum: int = 1, maximum: int | None = None) -> int:
@@ -69,13 +68,14 @@ def suggest(value: object, known: Iterable[object]) -> str:
 
 
 def check_memory(size: int, what: str, remedy: str) -> None:
-    """Refuse work that needs `size` bytes, if that is more than the machine has."""
-    try:
-        available = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError, OSError):
-        available = _ASSUMED_MEMORY
+    """Refuse work that needs `size` bytes, if that is more than the machine or container has."""
+    available = usable_memory()
     if size > available:
         raise ValueError(
-            f"{what} would need {size // 2**30:,} GiB of memory, and this machine has "
-            f"{available / 2**30:,.0f} GiB; {remedy}"
+            f"{what} would need {_gibibytes(size)} GiB of memory, and this machine has "
+            f"{_gibibytes(available)} GiB; {remedy}"
         )
+
+
+def _gibibytes(size: int) -> str:
+    return f"{size / 2**30:.2g}" if size < 10 * 2**30 else f"{size // 2**30:,}"

@@ -5,6 +5,7 @@ import os
 import threadpoolctl
 
 from .checks import check_integer
+from .machine import usable_processors
 
 _MOST_THREADS = 1024
 
@@ -19,7 +20,7 @@ class _Controller(threadpoolctl.LibController):  # type: ignore[misc]
     limit = _MOST_THREADS
 
     def get_num_threads(self) -> int:
-        return resolve_threads(None)
+        return min(_available(), _Controller.limit)
 
     def set_num_threads(self, num_threads: int) -> None:
         # threadpoolctl lifts a limit by setting the count that it first saw.
@@ -33,24 +34,22 @@ threadpoolctl.register(_Controller)
 
 
 def resolve_threads(threads: int | None) -> int:
-    """The user's count, or by default the CPU affinity, lowered by any limits."""
+    """The user's count, or by default the usable processors, lowered by any limits."""
     if threads is not None:
         return check_integer("threads", threads, maximum=_MOST_THREADS)
+    ours = os.environ.get("FASTSKETCH_NUM_THREADS", "").strip()
+    if ours and not _is_count(ours):
+        raise ValueError(f"FASTSKETCH_NUM_THREADS must be a positive integer, not {ours!r}")
     return min(_available(), _Controller.limit)
 
 
 def _available() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        count = len(os.sched_getaffinity(0))
-    else:
-        count = os.cpu_count() or 1
-    ours = os.environ.get("FASTSKETCH_NUM_THREADS", "").strip()
-    if ours:
-        if not ours.isdecimal() or int(ours) < 1:
-            raise ValueError(f"FASTSKETCH_NUM_THREADS must be a positive integer, not {ours!r}")
-        count = min(count, int(ours))
-    # OpenMP allows a list, one count per level of nesting. Its faults are not ours to report.
-    openmp = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
-    if openmp.isdecimal() and int(openmp) >= 1:
-        count = min(count, int(openmp))
-    return count
+    """Other libraries get here through threadpoolctl, so a faulty setting is passed over."""
+    ours = os.environ.get("FASTSKETCH_NUM_THREADS", "")
+    # OpenMP allows a list, one count per level of nesting.
+    openmp = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0]
+    return min([usable_processors(), *(int(text) for text in (ours, openmp) if _is_count(text))])
+
+
+def _is_count(text: str) -> bool:
+    return text.strip().isdecimal() and int(text) >= 1

@@ -3,12 +3,9 @@
 docs/sketch-format.md is the specification.
 """
 
-import contextlib
 import hashlib
 import os
-import shutil
 import struct
-import uuid
 from collections.abc import Iterable
 from typing import BinaryIO
 
@@ -75,25 +72,3 @@ def starts_as_sketch(path: str) -> bool:
         return False
     with open(path, "rb") as file:
         return file.read(4) == MAGIC[:4]
-
-
-def write_atomically(path: str, pieces: Iterable[Bytes]) -> None:
-    """Whatever happens, the path holds either its old contents or all of the new."""
-    target = os.path.realpath(path)
-    if os.path.exists(target) and not os.path.isfile(target):
-        raise ValueError(f"{path} is not a regular file; give the path of a file to write")
-    temporary = os.path.join(os.path.dirname(target), f".fastsketch-{uuid.uuid4().hex}.tmp")
-    try:
-        with open(temporary, "xb") as file:
-            with contextlib.suppress(OSError):
-                shutil.copymode(target, temporary)
-            file.writelines(pieces)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(temporary, target)
-    except OSError as error:
-        # The user knows nothing of the temporary file.
-        raise type(error)(error.errno, error.strerror or str(error), path) from None
-    finally:
-        with contextlib.suppress(OSError):
-            os.remove(temporary)

@@ -7,6 +7,7 @@ from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, Self
 
 from ..._base.checks import check_flag, check_integer
+from ..._base.files import write_atomically
 from ..._base.seeds import resolve_seed
 from ..._base.typing import Rng
 from ..._results.fit import Fit
@@ -18,7 +19,6 @@ from ...sketches._api import resolve_method
 from ...sketches._protocol import check_sketch_size
 from .codec import decode, encode
 from .columns import Columns, Formula
-from .envelope import write_atomically
 from .state import State, check_mergeable
 from .submodel import fit_submodel
 
