@@ -53,7 +53,9 @@ Part to_part(const py::tuple& part, Index rows) {
   if (kind == "Dense") {
     if (holds<double>(part[0])) return to_dense<double>(part[0], rows);
     if (holds<float>(part[0])) return to_dense<float>(part[0], rows);
-    throw py::type_error("a dense part must be a native float32 or float64 array");
+    if (holds<std::int8_t>(part[0])) return to_dense<std::int8_t>(part[0], rows);
+    if (holds<std::uint8_t>(part[0])) return to_dense<std::uint8_t>(part[0], rows);
+    throw py::type_error("a dense part must be a native float64, float32, int8 or uint8 array");
   }
   if (kind == "Coded") {
     const Compressed<double, std::int64_t> coding(part[1], kAnySize);

@@ -57,10 +57,10 @@ struct Contiguous {
 // One double per row, or null for None.
 const double* optional_column(py::handle object, const char* name, Index rows);
 
-// From fastsketch._sources.block.Block, which is frozen and so keeps its arrays alive.
+// From fastsketch._base.block.Block, which is frozen and so keeps its arrays alive.
 Block to_block(py::handle block);
 
-// From fastsketch._seeds.Key.
+// From fastsketch._base.seeds.Key.
 Key to_key(py::handle key);
 
 }  // namespace fastsketch::bindings

@@ -68,7 +68,8 @@ struct CodedPart {
 };
 
 using Part =
-    std::variant<DensePart<double>, DensePart<float>, ConstantPart, CodedPart,
+    std::variant<DensePart<double>, DensePart<float>, DensePart<std::int8_t>,
+                 DensePart<std::uint8_t>, ConstantPart, CodedPart,
                  SparseRowsPart<double, std::int32_t>, SparseRowsPart<double, std::int64_t>,
                  SparseRowsPart<float, std::int32_t>, SparseRowsPart<float, std::int64_t>,
                  SparseColumnsPart<double, std::int32_t>, SparseColumnsPart<double, std::int64_t>,

@@ -2,6 +2,7 @@
 
 #include <functional>
 #include <stdexcept>
+#include <tuple>
 
 #include "panels.hpp"
 #include "scatter.hpp"
@@ -53,8 +54,7 @@ class Sender {
         workers_(workers),
         packed_(workers.count()) {
     for_each_part(block, [&](const auto& part, Index offset) { plan(part, offset); });
-    plan_panels(doubles_);
-    plan_panels(floats_);
+    std::apply([this](const auto&... columns) { (plan_panels(columns), ...); }, columns_);
   }
 
   void send(const Aim& aim, Range rows) {
@@ -86,7 +86,7 @@ class Sender {
     const Output out = out_.from_column(offset);
     if constexpr (Constant<P>) {
       static constexpr double kOne = 1;
-      doubles_.push_back({&kOne, 0, offset});
+      columns_of(&kOne).push_back({&kOne, 0, offset});
     } else if constexpr (Dense<P>) {
       plan_dense(part, offset, out);
     } else if constexpr (ByColumns<P>) {
@@ -138,8 +138,13 @@ class Sender {
     });
   }
 
-  auto& columns_of(const double*) { return doubles_; }
-  auto& columns_of(const float*) { return floats_; }
+  template <class Value>
+  using Columns = std::vector<scatter::Column<Value>>;
+
+  template <class Value>
+  Columns<Value>& columns_of(const Value*) {
+    return std::get<Columns<Value>>(columns_);
+  }
 
   const Block& block_;
   Index chunk_rows_;
@@ -152,8 +157,7 @@ class Sender {
   bool needs_sorting_ = false;
   scatter::SortedTargets sorted_;
   PerWorker<Buffer<double>> packed_;
-  std::vector<scatter::Column<double>> doubles_;
-  std::vector<scatter::Column<float>> floats_;
+  std::tuple<Columns<double>, Columns<float>, Columns<std::int8_t>, Columns<std::uint8_t>> columns_;
   std::vector<std::function<void(int worker)>> tasks_;
 };
 

@@ -33,7 +33,8 @@ FASTSKETCH_INLINE void load_rows(const Value* const* columns, Index i, Quad (&ro
   }
 #endif
   for (int r = 0; r < 4; ++r) {
-    rows[r] = Quad{columns[0][i + r], columns[1][i + r], columns[2][i + r], columns[3][i + r]};
+    const auto at = [&](int j) -> double { return columns[j][i + r]; };
+    rows[r] = Quad{at(0), at(1), at(2), at(3)};
   }
 }
 

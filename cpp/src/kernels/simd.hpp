@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <cstring>
+#include <type_traits>
 #include <utility>
 
 #if defined(__SSE2__)
@@ -57,7 +58,23 @@ FASTSKETCH_INLINE Vector<T> broadcast(T value) {
 
 FASTSKETCH_INLINE Doubles load_doubles(const double* from) { return load(from); }
 
-FASTSKETCH_INLINE Doubles load_doubles(const float* from) {
+template <class T>
+FASTSKETCH_INLINE Doubles load_doubles(const T* from) {
+#if defined(__AVX2__) && !defined(FASTSKETCH_VECTOR_BYTES)
+  if constexpr (sizeof(T) == 1) {
+    std::int64_t bytes = 0;
+    std::memcpy(&bytes, from, kLanes);
+#if defined(__AVX512F__)
+    const __m128i packed = _mm_cvtsi64_si128(bytes);
+    return _mm512_cvtepi32_pd(std::is_signed_v<T> ? _mm256_cvtepi8_epi32(packed)
+                                                  : _mm256_cvtepu8_epi32(packed));
+#else
+    const __m128i packed = _mm_cvtsi32_si128(static_cast<std::int32_t>(bytes));
+    return _mm256_cvtepi32_pd(std::is_signed_v<T> ? _mm_cvtepi8_epi32(packed)
+                                                  : _mm_cvtepu8_epi32(packed));
+#endif
+  }
+#endif
   // Lane by lane is the form that GCC turns into one conversion.
   return [&]<int... Lane>(std::integer_sequence<int, Lane...>) {
     return Doubles{static_cast<double>(from[Lane])...};

@@ -81,17 +81,21 @@ class Solution:
 
 @dataclass(frozen=True)
 class Regression:
-    """The fit of y on X from the rows of [1 | X | y], and whether the columns of X span 1."""
+    """The fit of y on X from the rows of [1 | X | y]. X·`constant` is 1, if the columns span it."""
 
     factor: Factor
     params: Floats
     rss: float
-    has_constant: bool
+    constant: Floats | None
+
+    @property
+    def has_constant(self) -> bool:
+        return self.constant is not None
 
     @classmethod
-    def from_solution(cls, solution: Solution, constant: Floats) -> "Regression":
-        has_constant = bool(solution.rss[0] <= 1e-18 * np.sum(constant**2))
-        return cls(solution.factor, solution.params[1], float(solution.rss[1]), has_constant)
+    def from_solution(cls, solution: Solution, ones: Floats) -> "Regression":
+        constant = solution.params[0] if solution.rss[0] <= 1e-18 * np.sum(ones**2) else None
+        return cls(solution.factor, solution.params[1], float(solution.rss[1]), constant)
 
 
 def regress_sketch(matrix: Floats, threads: int) -> Regression:
