@@ -17,6 +17,7 @@ from fastsketch._base.seeds import Key
 from fastsketch._linalg.factor import regress_sketch
 from fastsketch._models.least_squares.one_pass import ONE_PASS, one_step
 from fastsketch._models.least_squares.sketched import Sketched
+from fastsketch._models.least_squares.variances import rule_for
 from fastsketch._passes.moments import Moments
 from fastsketch._results.hypotheses import t_test
 from fastsketch._sources.arrays import open_arrays
@@ -68,7 +69,7 @@ def sketch_runs(name, model, k, runs, rng):
         key = Key(int(rng.integers(2**63)))
         done = open_arrays(np.hstack(data)).run(partial(method._start, k, copies * (P + 2), key))
         for matrix, noise in zip(np.hsplit(done.matrix, copies), noises, strict=True):
-            yield matrix, done.rule, noise
+            yield matrix, rule_for(done.law), noise
 
 
 def estimates(method, matrix, rule, model, truth, noise):

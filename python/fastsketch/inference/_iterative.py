@@ -20,8 +20,8 @@ from .._passes.products import NormalProducts
 from .._sources.models import caller_variables, open_source
 from ..sketches import Method
 from ..sketches._api import resolve_method
+from ..sketches._law import Law
 from ..sketches._protocol import mixes_rows
-from ..sketches._rules import Rule
 from ._contraction import contract, log_contraction
 from ._errors import SampledErrors
 from ._methods import Experiment, check_runs, check_sizes
@@ -165,7 +165,7 @@ class Iterates:
     steps: int
     refresh: bool
     params: Floats
-    rule: Rule
+    law: Law
     scale: Factor
     rss: float
     growing: NDArray[np.bool_]
@@ -179,7 +179,7 @@ class Iterates:
             return experiment.conclude(by, params[0], self._simulate_errors())
         b = self.jobs[1].size
         large, small = (
-            log_contraction(self.scale.rank, effective_size(self.rule, k), self.steps, self.refresh)
+            log_contraction(self.scale.rank, effective_size(self.law, k), self.steps, self.refresh)
             for k in (m, b)
         )
         experiment = Experiment(m, b, len(params) - 1, sketcher.seed, sketcher.layout)
@@ -204,7 +204,7 @@ class Iterates:
         m, generator = self.jobs[0].size, Key(self.sketcher.seed).child("limit law").generator()
         start = -self.scale.whiten(self.params[0])
         errors = contract(start, m, self.steps, self.refresh, _PIVOTAL_DRAWS, generator)
-        errors *= (m / effective_size(self.rule, m)) ** (self.steps / 2)
+        errors *= (m / effective_size(self.law, m)) ** (self.steps / 2)
         draws = errors @ self.scale.basis.T
         draws[:, self.scale.aliased] = np.nan
         return SampledErrors(draws)
@@ -226,7 +226,7 @@ def iterate(
             wanted += [Job("scaling", 0, m)] * (step == 1)
             beside = partial(NormalProducts, np.pad(residuals, [(0, 0), (1, 0)]))
             passes, sums = sketcher.draw(wanted, beside)
-            matrices, rule = [done.matrix for done in passes], passes[0].rule
+            matrices, law = [done.matrix for done in passes], passes[0].law
             gradients = sums.products[:, 1:-1]
             factors = [solve_sketch(a, slice(1, p + 1), source.threads).factor for a in matrices]
             if step == 1:
@@ -248,4 +248,4 @@ def iterate(
         if step == 1:
             first_lengths = lengths
         rss, growing = float(sums.squares[0]), lengths > first_lengths
-        yield Iterates(sketcher, jobs, step, refresh, params, rule, scale, rss, growing)
+        yield Iterates(sketcher, jobs, step, refresh, params, law, scale, rss, growing)

@@ -13,16 +13,15 @@ from .._base.typing import Floats, Rng
 from .._base.warnings import warn
 from .._linalg.factor import regress_sketch
 from .._models.covariance.factored import Covariance
-from .._models.estimate import require_rows, residual_dof
+from .._models.estimate import residual_dof
 from .._models.least_squares.doubts import find_doubts
 from .._models.least_squares.one_pass import ONE_PASS
 from .._models.least_squares.sketched import Sketched
+from .._models.least_squares.variances import Projection
 from .._models.options import check_pairing
-from .._passes.moments import Moments
 from .._sources.models import caller_variables, open_source
 from ..sketches import Method
 from ..sketches._api import resolve_method
-from ..sketches._rules import Projection
 from ._errors import SampledErrors, StudentErrors
 from ._methods import Experiment, check_runs, check_sizes
 from ._result import Inference
@@ -151,19 +150,11 @@ class SketchedFits:
 
     @classmethod
     def draw(cls, sketcher: Sketcher, jobs: list[Job], estimator: str) -> "SketchedFits":
-        passes, moments = sketcher.draw(jobs, Moments, cross=estimator == "partial")
-        require_rows(moments.nobs)
-        cross = None if passes[0].cross is None else passes[0].cross[1:-1]
-        sketches = []
-        for done in passes:
-            regression = regress_sketch(done.matrix, sketcher.source.threads)
-            sketches.append(
-                Sketched(sketcher.method, done.matrix, cross, moments, regression, done.rule)
-            )
+        sketches = sketcher.fit(jobs, cross=estimator == "partial")
         factors = [sketched.regression.factor for sketched in sketches]
         sketcher.check_same_rank(factors, max(factors, key=lambda factor: factor.rank))
         sketcher.check_aliases(factors[0])
-        residual_dof(moments.nobs, factors[0].rank)
+        residual_dof(sketches[0].moments.nobs, factors[0].rank)
         params = np.array([_estimate(sketched) for sketched in sketches])
         params[:, factors[0].aliased] = np.nan
         return cls(sketcher, jobs, estimator, sketches[0], params)
@@ -177,8 +168,8 @@ class SketchedFits:
         if by in ("pivotal", "bootstrap"):
             errors = self._pivot() if by == "pivotal" else self._bootstrap(runs)
             return replace(experiment, b=None).conclude(by, large, errors)
-        rule, rank = self.first.rule, self.first.regression.factor.rank
-        ratio = math.sqrt(effective_size(rule, b, rank) / effective_size(rule, m, rank))
+        law, rank = self.first.rule.law, self.first.regression.factor.rank
+        ratio = math.sqrt(effective_size(law, b, rank) / effective_size(law, m, rank))
         return experiment.compare(by, large, small, ratio)
 
     def _pivot(self) -> StudentErrors:

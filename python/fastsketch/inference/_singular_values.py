@@ -15,7 +15,7 @@ from .._passes.products import NormalProducts
 from .._sources.models import caller_variables, open_source
 from ..sketches import Method
 from ..sketches._api import resolve_method
-from ..sketches._rules import Rule
+from ..sketches._law import Law
 from ._layout import Layout
 from ._methods import Experiment, check_runs, check_sizes
 from ._result import Inference
@@ -112,17 +112,17 @@ def singular_values(
     check_sizes(by, m, b)
 
     jobs = [Job("large", 0, m), *small_jobs(b, runs)]
-    values, rule = draw_spectra(sketcher.prepare("m", m), jobs, center)
+    values, law = draw_spectra(sketcher.prepare("m", m), jobs, center)
     sketcher.check_saving("m", m)
 
-    small_size, large_size = effective_size(rule, b), effective_size(rule, m)
+    small_size, large_size = effective_size(law, b), effective_size(law, m)
     _warn_if_crowded(values[0], count, small_size)
     experiment = Experiment(m, b, runs, sketcher.seed, Layout((count,)))
     ratio = math.sqrt(small_size / large_size)
     return experiment.compare(by, values[0, :count], values[1:, :count], ratio)
 
 
-def draw_spectra(sketcher: Sketcher, jobs: list[Job], center: bool) -> tuple[Floats, Rule]:
+def draw_spectra(sketcher: Sketcher, jobs: list[Job], center: bool) -> tuple[Floats, Law]:
     """One pass: the singular values of each job's sketch, as a row."""
     p = sketcher.columns
     # The product with the column of ones holds n, then the sum of each column.
@@ -136,7 +136,7 @@ def draw_spectra(sketcher: Sketcher, jobs: list[Job], center: bool) -> tuple[Flo
             row[: len(done.matrix)] = svdvals(
                 done.matrix[:, 1 : p + 1] - done.matrix[:, :1] * means
             )
-    return values, passes[0].rule
+    return values, passes[0].law
 
 
 def _warn_if_crowded(values: Floats, count: int, size: float) -> None:

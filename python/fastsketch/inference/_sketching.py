@@ -2,34 +2,31 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from .._base.checks import check_integer, check_memory
 from .._base.seeds import Key, resolve_seed
-from .._base.typing import Floats, Rng
+from .._base.typing import Rng
 from .._base.warnings import warn
 from .._linalg.factor import Factor
 from .._models.estimate import require_rows
+from .._models.least_squares.several import Draw, draw_sketches, fit_sketches
 from .._models.least_squares.sizing import FEWEST_SPARE, expected_rows, one_pass_size
-from .._models.least_squares.sketched import lost_rank
-from .._passes.combine import Both, Bundle, WithConstant
-from .._passes.magnitudes import column_sizes, run_checked
+from .._models.least_squares.sketched import Sketched, lost_rank
 from .._sources.source import Pass, Source
 from ..sketches import Cosine, Method
 from ..sketches._api import resolve_method
 from ..sketches._base import SketchPass
+from ..sketches._law import Law
 from ..sketches._protocol import (
     check_sketch_size,
     fitting_size,
     mixes_rows,
     prepare_method,
-    start_sketch,
     sturdier_method,
 )
-from ..sketches._rules import Rule
 from ._layout import Layout
 from ._runs import Job
 
@@ -110,13 +107,18 @@ class Sketcher:
                 raise ValueError(*error.args) from None
         return replace(self, method=sturdier).at_full_rank(smallest, work)
 
-    def draw(
-        self, jobs: Sequence[Job], make_beside: Callable[[], P], *, cross: bool = False
-    ) -> tuple[list[SketchPass], P]:
-        """One pass over [1 | X | y]: a sketch for each job, and the pass from `make_beside`.
+    def draw(self, jobs: Sequence[Job], make_beside: Callable[[], P]) -> tuple[list[SketchPass], P]:
+        """One pass over [1 | X | y]: a sketch for each job, and the pass from `make_beside`."""
+        drawn = draw_sketches(self.source, self.method, self._draws(jobs), make_beside)
+        require_rows(self.source.rows or 0)
+        return drawn
 
-        With `cross`, the first sketch also gathers the exact products with y.
-        """
+    def fit(self, jobs: Sequence[Job], *, cross: bool) -> list[Sketched]:
+        """One pass: a sketch for each job, with its fit and on request the exact Xᵀy."""
+        return fit_sketches(self.source, self.method, self._draws(jobs), cross=cross)
+
+    def _draws(self, jobs: Sequence[Job]) -> list[Draw]:
+        """The jobs' sizes and keys, or an error if their sketches cannot all be held."""
         width, rows = self.source.design.width + 1, sum(job.size for job in jobs)
         if isinstance(self.method, Cosine):
             rows += len(jobs) * expected_rows(self.source)
@@ -126,16 +128,7 @@ class Sketcher:
                     f"past its limit of {_MOST_HELD_VALUES:,} values; use Hadamard(replace=False)"
                 )
         check_memory(16 * rows * width, f"{len(jobs):,} sketches", "lower runs, b or m")
-        starts = [
-            partial(
-                start_sketch, self.method, job.size, width, job.key(self.seed), cross and index == 0
-            )
-            for index, job in enumerate(jobs)
-        ]
-        start = partial(WithConstant, partial(Both, partial(Bundle, *starts), make_beside))
-        done = run_checked(self.source, start, _sizes).inner
-        require_rows(self.source.rows or 0)
-        return done.first.members, done.second
+        return [(job.size, job.key(self.seed)) for job in jobs]
 
     def check_aliases(self, factor: Factor) -> None:
         """Make sure that columns which a sketch finds aliased truly are. That takes a pass."""
@@ -162,16 +155,10 @@ class Sketcher:
         )
 
 
-def effective_size(rule: Rule, size: int, columns: int = 0) -> float:
+def effective_size(law: Law, size: int, columns: int = 0) -> float:
     """τ², to which the variance from a sketch of this size is inversely proportional."""
-    n = rule.population
+    n = law.population
     if n is None:
         return size - columns
     # A stream may end before the sketch is full, which then has no error.
     return (size - columns) * max(n - columns, 1) / max(n - size, 1e-9)
-
-
-def _sizes(done: WithConstant[Any]) -> Floats:
-    # A column that one sample misses is not in doubt if another has it.
-    sizes = [column_sizes(member.matrix, 1) for member in done.inner.first.members]
-    return np.asarray(np.max(sizes, axis=0)[1:])

@@ -17,7 +17,8 @@ from .._base.checks import (
 )
 from .._base.typing import Floats
 from .._linalg.triangular import cholesky, invert
-from ..sketches._rules import Projection
+from .._models.least_squares.variances import Projection
+from ..sketches._law import Law
 
 _ESTIMATORS = ("complete", "partial", "partial_uncorrected", "combined", "one_step")
 # The least k − p at which the variance is finite.
@@ -57,7 +58,8 @@ def mean_squared_error(
     0.002
     """
     model = _read_model(gram, params, rss)
-    rule = Projection(None if n is None else check_integer("n", n, minimum=check_integer("k", k)))
+    rows = None if n is None else check_integer("n", n, minimum=check_integer("k", k))
+    rule = Projection(Law(population=rows))
     return float(np.trace(_errors(estimator, rule, k, model)))
 
 

@@ -13,7 +13,7 @@ from .._base.seeds import Key
 from .._base.typing import Floats
 from .._passes.products import NormalProducts
 from .._sources.source import Source
-from ._rules import Projection, Rule
+from ._law import Law
 
 MOST_ROWS = 2**31 - 1
 
@@ -31,8 +31,8 @@ class SketchPass(ABC):
         return self._sums
 
     @property
-    def rule(self) -> Rule:
-        return Projection()
+    def law(self) -> Law:
+        return Law()
 
     @property
     def cross(self) -> Floats | None:
@@ -87,7 +87,7 @@ class Method(ABC):
     """A law for the random matrix S, with E[SᵀS] = I. Not for subclassing outside fastsketch."""
 
     name: ClassVar[str]
-    # False where S picks rows: "combined" and "one_step" have no variance rule then.
+    # False where S picks rows.
     _mixes: ClassVar[bool] = True
 
     @property

@@ -15,7 +15,7 @@ from .._base.typing import Floats
 from .._sources.source import Source
 from ._base import FinishedLater, Method, SketchPass, pieces
 from ._counting import check_consecutive, check_drawable, count_rows
-from ._rules import Projection, Rule
+from ._law import Law
 
 _MOST_COSINE_VALUES = 250_000_000
 _MOST_HAAR_VALUES = 100_000_000
@@ -32,8 +32,8 @@ class _HadamardPass(SketchPass):
         self._sampled, self._rows = sampled, rows
 
     @property
-    def rule(self) -> Rule:
-        return Projection(None if self._rows is None else _padded(self._rows))
+    def law(self) -> Law:
+        return Law(population=None if self._rows is None else _padded(self._rows))
 
     def _add(self, block: Block, threads: int) -> None:
         if self._rows is not None:
@@ -105,8 +105,8 @@ class _CosinePass(FinishedLater):
         self._signed: dict[int, Floats] = {}
 
     @property
-    def rule(self) -> Rule:
-        return Projection(self._rows)
+    def law(self) -> Law:
+        return Law(population=self._rows)
 
     def _add(self, block: Block, threads: int) -> None:
         check_consecutive(block, self._rows, "method='cosine'")
@@ -177,8 +177,8 @@ class _HaarPass(FinishedLater):
         self._rows = 0
 
     @property
-    def rule(self) -> Rule:
-        return Projection(self._rows)
+    def law(self) -> Law:
+        return Law(population=self._rows)
 
     def _add(self, block: Block, threads: int) -> None:
         self._rows += block.rows

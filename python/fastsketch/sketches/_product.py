@@ -92,7 +92,7 @@ def approximate_product(
     left, right = slice(0, p), slice(0 if B is None else p, width)
     scales = np.outer(sizes[left], sizes[right])
     estimate = scaled[:, left].T @ scaled[:, right] * scales
-    errors = np.sqrt(done.rule.product_variances(scaled[:, left], scaled[:, right])) * scales
+    errors = np.sqrt(done.law.product_variances(scaled[:, left], scaled[:, right])) * scales
     shape = (*np.shape(A)[1:], *np.shape(A if B is None else B)[1:])
     total = float(np.hypot.reduce(errors.ravel(), initial=0.0))
     return ApproximateProduct(estimate.reshape(shape), errors.reshape(shape), total, seed)

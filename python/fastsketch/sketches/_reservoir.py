@@ -18,7 +18,7 @@ from .._base.seeds import Key
 from .._base.typing import Floats, Indices
 from .._passes.magnitudes import SMALLEST
 from ._base import FinishedLater, pieces
-from ._rules import Rule, Sampling
+from ._law import Law
 
 _PIECE_ROWS = 1 << 18
 
@@ -51,8 +51,8 @@ class _Reservoir(FinishedLater):
         self._held = [_Candidates(np.zeros(0, np.uint64), np.zeros(0), np.zeros((0, width)))]
 
     @property
-    def rule(self) -> Rule:
-        return Sampling(round(self._total))
+    def law(self) -> Law:
+        return Law(mixes=False, population=round(self._total))
 
     def _add(self, block: Block, threads: int) -> None:
         for piece in pieces(block, _PIECE_ROWS):
@@ -125,8 +125,8 @@ class WithoutReplacement(_Reservoir):
 
 class EachByItself(_Reservoir):
     @property
-    def rule(self) -> Rule:
-        return Sampling(round(self._total), fixed_size=False)
+    def law(self) -> Law:
+        return Law(mixes=False, population=round(self._total), fixed_size=False)
 
     def _draw(self, candidates: _Candidates) -> Indices:
         count = np.count_nonzero(_uniforms(candidates.bits) * self._total < self._k)
@@ -135,8 +135,8 @@ class EachByItself(_Reservoir):
 
 class WithReplacement(_Reservoir):
     @property
-    def rule(self) -> Rule:
-        return Sampling()
+    def law(self) -> Law:
+        return Law(mixes=False)
 
     def _expected_draws(self) -> float:
         return self._k

@@ -106,7 +106,7 @@ def approximate_basis(source: Source, key: Key) -> Floats:
     start = partial(method._start, k, width, key.child("leverage sketch"))
     done = run_checked(source, start, lambda sketch: column_sizes(sketch.matrix, source.threads))
     factor = solve_sketch(done.matrix, slice(0, p), source.threads).factor
-    basis: Floats = factor.basis * np.sqrt(done.rule.debias(k, factor.rank))
+    basis: Floats = factor.basis * np.sqrt(done.law.debias(k, factor.rank))
     if factor.rank <= _PROBES:
         return basis
     normals = key.child("leverage probes").generator().normal(size=(factor.rank, _PROBES))

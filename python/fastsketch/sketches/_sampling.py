@@ -96,7 +96,7 @@ class Leverage(_ByScore):
     """k rows with replacement, with probabilities πᵢ ∝ leverage in X, scaled by 1/√(kπᵢ).
 
     The scores take a pass of their own, so it cannot read a stream. Exact scores cost more than
-    an exact fit; with `approximate=True` they come from a sketch.
+    the Gram matrix; with `approximate=True` they come from a sketch.
 
     Examples
     --------

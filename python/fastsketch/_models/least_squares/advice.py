@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...sketches._rules import Projection
 from ..estimate import Estimate
 from .sketched import Sketched
+from .variances import Projection
 
 # A ratio of standard errors.
 _WORTH_SAYING = 2.0

@@ -4,9 +4,9 @@ import numpy as np
 
 from ..._base.typing import Floats
 from ...sketches._protocol import rows_per_bucket
-from ...sketches._rules import Sampling
 from .samples import carriers, concentration
 from .sketched import Sketched
+from .variances import Sampling
 
 _FEWEST_ROWS_PER_BUCKET = 2
 # The sum of squared shares of the RSS when one bucket holds about a fifth of it.

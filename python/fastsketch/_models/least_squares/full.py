@@ -12,7 +12,6 @@ from ..._linalg.gradients import BadSketchError
 from ..._sources.source import Source
 from ...sketches import CountSketch, Method
 from ...sketches._protocol import sturdier_method
-from ...sketches._rules import Sampling
 from ..covariance.factored import Covariance
 from ..covariance.sandwich import Meat, SketchedSandwich, exact_sandwich, gather_meat
 from ..estimate import Estimate, residual_dof
@@ -22,6 +21,7 @@ from .exact import ExactFit, fit_exactly
 from .refinement import Refinement, error_multiple
 from .sizing import gram_is_affordable, solving_beats_gram
 from .sketched import Sketched, lost_rank, risks_collisions, sketch_source
+from .variances import Sampling
 
 # Scores need accurate residuals: coefficients must be this close, in robust standard errors.
 _SCORE_TOLERANCE = 0.02

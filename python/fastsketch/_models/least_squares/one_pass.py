@@ -10,7 +10,6 @@ from ..._base.warnings import warn
 from ..._passes.products import gradients
 from ..._sources.source import Source
 from ...sketches._protocol import mixes_rows, sturdier_method
-from ...sketches._rules import Projection
 from ..covariance.factored import Covariance
 from ..covariance.sandwich import SketchedSandwich, gather_meat
 from ..estimate import Estimate, residual_dof
@@ -18,6 +17,7 @@ from ..options import Options, check_pairing
 from .advice import advise
 from .doubts import find_doubts
 from .sketched import Sketched, lost_rank, sketch_source
+from .variances import Projection
 
 
 def complete(sketched: Sketched) -> Estimate:

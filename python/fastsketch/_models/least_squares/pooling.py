@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -11,16 +10,13 @@ from ..._base.plain import storable
 from ..._base.seeds import Key
 from ..._base.warnings import warn
 from ..._linalg.factor import regress_sketch
-from ..._passes.combine import Both, Bundle, WithConstant
-from ..._passes.magnitudes import column_sizes, run_checked
-from ..._passes.moments import Moments
 from ..._sources.source import Source
 from ...sketches import Method, Uniform
-from ...sketches._base import SketchPass
-from ...sketches._protocol import held_values, prepare_method, start_sketch
+from ...sketches._protocol import held_values, prepare_method
 from ..covariance.factored import Covariance
-from ..estimate import Estimate, require_rows
+from ..estimate import Estimate
 from .one_pass import ONE_PASS, warn_of_unchecked_aliases
+from .several import fit_sketches
 from .sketched import Sketched, lost_rank, sketch_source
 
 
@@ -114,26 +110,8 @@ def _independent_sketches(
     prepared, width = prepare_method(method, source, k, key), source.design.width + 1
     held = 8 * count * held_values(prepared, k, width)
     check_memory(held, f"{count:,} {method.name} sketches", "use fewer, or method='hadamard'")
-    # The first member gathers the exact Xᵀy for all.
-    starts = [
-        partial(start_sketch, prepared, k, width, key.child("pooled", j), cross and j == 0)
-        for j in range(count)
-    ]
-    bundle: partial[Bundle[SketchPass]] = partial(Bundle, *starts)
-    done = run_checked(
-        source,
-        partial(Both, partial(WithConstant, bundle), Moments),
-        lambda both: column_sizes(both.first.inner.members[0].matrix, source.threads)[1:],
-    )
-    require_rows(done.second.nobs)
-    members = done.first.inner.members
-    exact = None if members[0].cross is None else members[0].cross[1:-1]
-    return [
-        Sketched(
-            method, m.matrix, exact, done.second, regress_sketch(m.matrix, source.threads), m.rule
-        )
-        for m in members
-    ]
+    draws = [(k, key.child("pooled", j)) for j in range(count)]
+    return fit_sketches(source, prepared, draws, cross=cross)
 
 
 def _of_full_rank(source: Source, sketches: list[Sketched], key: Key) -> list[Sketched]:

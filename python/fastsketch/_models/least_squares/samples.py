@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._base.plain import storable
 from ..._base.typing import Floats
 from ..._linalg.factor import Factor
 from ..covariance.factored import Covariance
@@ -23,6 +24,7 @@ def carriers(matrix: Floats, factor: Factor) -> Floats:
     return np.asarray(1 / np.maximum(concentration(influences), 1 / len(matrix)))
 
 
+@storable("sample_sandwich")
 @dataclass(frozen=True, kw_only=True)
 class SampleSandwich(Covariance):
     """Terms of which `sandwich` has fewer degrees of freedom for a coefficient with few carriers.

@@ -19,8 +19,8 @@ from ..._sources.source import Source
 from ...sketches import Method
 from ...sketches._base import SketchPass
 from ...sketches._protocol import prepare_method, start_sketch
-from ...sketches._rules import Projection, Rule
 from ..estimate import require_rows
+from .variances import Projection, Rule, rule_for
 
 _PROBES = 8
 _CANDIDATES = 100
@@ -47,7 +47,7 @@ class Sketched:
         sketch = done.first.inner
         cross = None if sketch.cross is None else sketch.cross[1:-1]
         regression = regress_sketch(sketch.matrix, threads)
-        return cls(method, sketch.matrix, cross, done.second, regression, sketch.rule)
+        return cls(method, sketch.matrix, cross, done.second, regression, rule_for(sketch.law))
 
     @property
     def k(self) -> int:

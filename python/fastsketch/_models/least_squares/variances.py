@@ -11,10 +11,11 @@ from math import prod
 
 import numpy as np
 
-from .._base.typing import Floats
-from .._linalg.factor import Factor, Regression
-from .._models.covariance.factored import Covariance
-from .._models.least_squares.samples import SampleSandwich
+from ..._base.typing import Floats
+from ..._linalg.factor import Factor, Regression
+from ...sketches._law import Law
+from ..covariance.factored import Covariance
+from .samples import SampleSandwich
 
 _EXACT_FIT = 1 - 1e-6
 # tr(Fʲ)/p as a sum over zonal polynomials: each partition of j, with its weight at the identity.
@@ -31,18 +32,21 @@ _ZONAL_WEIGHTS = (
 
 @dataclass(frozen=True)
 class Rule(ABC):
-    """`population` is the number of rows that S draws from without replacement, if it does."""
+    """The variances of the one-sketch estimators under a law."""
 
-    population: int | None = None
+    law: Law = Law()  # noqa: RUF009 (it is frozen)
 
     def debias(self, k: int, p: int) -> float:
         """The factor that makes W an unbiased estimate of G⁻¹."""
-        n = self.population
-        return (k - p - 1) / k * (1 if n is None else n / max(n - p - 1, 1))
+        return self.law.debias(k, p)
+
+    def unsampled(self, k: int) -> float:
+        """The finite-population factor."""
+        return self.law.unsampled(k)
 
     def rss_factor(self, k: int, p: int) -> float:
         """The factor that makes the sketch's RSS an unbiased estimate of the full fit's."""
-        n = self.population
+        n = self.law.population
         return k / (k - p) * (1 if n is None else (n - p) / n)
 
     @abstractmethod
@@ -56,18 +60,14 @@ class Rule(ABC):
         `raw` is WXᵀy. It and the first result are in the coordinates of `factor.basis`.
         """
 
-    @abstractmethod
-    def product_variances(self, left: Floats, right: Floats) -> Floats:
-        """The estimated variance of each entry of (SA)ᵀ(SB), given SA and SB."""
 
-    def unsampled(self, k: int) -> float:
-        """The finite-population factor."""
-        return 1 - k / self.population if self.population else 1.0
+def rule_for(law: Law) -> Rule:
+    return Projection(law) if law.mixes else Sampling(law)
 
 
 @dataclass(frozen=True)
 class Projection(Rule):
-    """S mixes rows. Exact for Gaussian entries and, given a `population`, for Haar rows.
+    """S mixes rows. Exact for Gaussian entries and, given a population, for Haar rows.
 
     Other projections follow these two when no row has a large leverage.
     """
@@ -85,10 +85,6 @@ class Projection(Rule):
         shape += Covariance.of(factor.basis @ unbiased[:, None], 1.0)
         return unbiased, shape * self.partial_factor(k, p)
 
-    def product_variances(self, left: Floats, right: Floats) -> Floats:
-        k, lengths = len(left), np.outer(np.sum(left**2, axis=0), np.sum(right**2, axis=0))
-        return np.asarray((lengths + (left.T @ right) ** 2) * (self.unsampled(k) / k))
-
     def complete_factor(self, k: int, p: int) -> float:
         """The complete estimator's covariance is this times RSS·G⁻¹."""
         return self._unseen(k, p) / (k - p - 1)
@@ -99,7 +95,7 @@ class Projection(Rule):
 
     def one_step_factor(self, k: int, p: int) -> float:
         """The one-step estimator's is this times RSS·G⁻¹."""
-        n = self.population
+        n = self.law.population
         first, second, third = (self._moment(k, p, order) for order in (1, 2, 3))
         if n is None:
             return float(first - 2 * k * second + k * k * third)
@@ -108,17 +104,17 @@ class Projection(Rule):
         return float(mean / (n - p))
 
     def _unseen(self, k: int, p: int) -> float:
-        n = self.population
+        n = self.law.population
         return 1.0 if n is None else (n - k) / (n - p)
 
-    @lru_cache(maxsize=64)  # noqa: B019 (a rule is a single number, so nothing is kept alive)
+    @lru_cache(maxsize=64)  # noqa: B019 (a rule is a few numbers, so nothing is kept alive)
     def _moment(self, k: int, p: int, order: int) -> Fraction:
         """E tr(F^order)/p, F being A⁻¹ or, given a population, A⁻¹C.
 
         A and C are Wishart with k and n − k degrees of freedom. The terms of `one_step_factor`
         nearly cancel, hence the fractions.
         """
-        n = self.population
+        n = self.law.population
 
         def box(shift: int) -> Fraction:
             return Fraction(1 if n is None else n - k + shift, k - p - 1 - shift)
@@ -134,14 +130,6 @@ class Projection(Rule):
 class Sampling(Rule):
     """S picks rows, each with its own variance, so the covariance is a sandwich."""
 
-    fixed_size: bool = True
-
-    def product_variances(self, left: Floats, right: Floats) -> Floats:
-        k, squares = len(left), (left**2).T @ right**2
-        if self.fixed_size:
-            squares = np.maximum(k * squares - (left.T @ right) ** 2, 0) / max(k - 1, 1)
-        return np.asarray(squares * self.unsampled(k))
-
     def complete_covariance(self, matrix: Floats, regression: Regression) -> Covariance:
         k, factor = len(matrix), regression.factor
         rows, leverages = _whitened_rows(matrix, factor)
@@ -156,10 +144,10 @@ class Sampling(Rule):
         k = len(matrix)
         rows, leverages = _whitened_rows(matrix, factor)
         # The bias to order 1/k. For normal rows it is (p + 1)/k, as in a projection.
-        bias = (leverages * (rows @ raw)) @ rows - self.fixed_size * raw / k
+        bias = (leverages * (rows @ raw)) @ rows - self.law.fixed_size * raw / k
         unbiased = raw - self.unsampled(k) * bias
         rows *= (rows @ unbiased)[:, None]
-        rows -= self.fixed_size * unbiased / k
+        rows -= self.law.fixed_size * unbiased / k
         rows /= np.sqrt(np.where(leverages < _EXACT_FIT, 1 - leverages, 1.0))[:, None]
         errors = SampleSandwich.from_scores(matrix, factor, rows, self.unsampled(k), student=False)
         return unbiased, errors
