@@ -16,11 +16,12 @@ ESTIMATORS = (
     "partial_uncorrected",
     "combined",
     "one_step",
+    "running",
     "refined",
     "exact",
 )
 COV_TYPES = ("nonrobust", "HC0", "HC1", "cluster")
-_NEED_MIXING = ("combined", "one_step")
+_NEED_MIXING = ("combined", "one_step", "running")
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,10 @@ class Options:
         As the user gave it, so "auto" stays "auto".
     maxlags
         For cov_type="HAC", and otherwise None.
+    absorbed_dof
+        The degrees of freedom that absorbed effects took from the rows that the model is given.
+    nested_dof
+        The part of those that clustered errors do not count: of factors nested in the clusters.
     """
 
     k: int
@@ -44,6 +49,8 @@ class Options:
     cov_type: str
     key: Key
     maxlags: int | None = None
+    absorbed_dof: int = 0
+    nested_dof: int = 0
 
     @property
     def automatic(self) -> bool:
