@@ -230,7 +230,7 @@ def test_a_comparison_with_a_missing_value_is_missing():
         ("~ x", "no response"),
         ("y ~ 0", "no terms"),
         ("y ~ x +* (", "cannot be parsed"),
-        ("y ~ x | g", r"\+ C\(g\)"),
+        ("y ~ x | g | h", "too many parts"),
         ("y ~ X", "no column 'X'.*did you mean 'x'"),
         ("y ~ log(Z)", "no column 'Z'.*did you mean 'z'"),
         ("y ~ sqrt(z)", r"np\.sqrt"),

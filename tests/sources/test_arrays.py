@@ -13,7 +13,7 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fastsketch as fs
-from fastsketch._sources import arrays, matrices
+from fastsketch._sources import array_rows, matrices
 from support import regression_data
 
 
@@ -68,7 +68,7 @@ def test_any_form_gives_the_same_fit(fit, form, monkeypatch):
     rng = np.random.default_rng(0)
     X, y = rng.integers(2, size=(2000, 5)).astype(float), rng.normal(size=2000)
     clean = fit(X, y, intercept=True)
-    monkeypatch.setattr(arrays, "_COPIED_ENTRIES", 1500)
+    monkeypatch.setattr(array_rows, "_COPIED_ENTRIES", 1500)
     given = FORMS[form](X)
     assert_same(fit(given, y, intercept=True), clean)
     assert_array_equal(np.asarray(given, dtype=float), X)
@@ -98,7 +98,7 @@ def test_untidy_sparse_matrices(fit, form, dtype, monkeypatch):
         X = X.asformat(form[-3:])
     y, options = rng.normal(size=n), {"weights": rng.random(n), "intercept": True}
     expected, before = fit(dense, y, **options), X.data.copy()
-    monkeypatch.setattr(arrays, "_COPIED_ENTRIES", 1000)
+    monkeypatch.setattr(array_rows, "_COPIED_ENTRIES", 1000)
     monkeypatch.setattr(matrices, "_BAND_ENTRIES", 1000)
     assert_same(fit(X, y, **options), expected)
     assert_array_equal(X.data, before)
@@ -314,9 +314,3 @@ def test_a_column_cut_from_a_sparse_array(fit):
         pytest.skip("this SciPy has no one-dimensional sparse arrays")
     assert_same(fit(X, column), fit(X, y))
     assert_allclose(fit(X, y).predict(sp.coo_array(X[0])), fit(X, y).predict(X[:1]))
-
-
-def test_two_way_clustering_is_refused():
-    X, y = regression_data()
-    with pytest.raises(TypeError, match="one label per row"):
-        fs.fit(X, y, cov_type="cluster", groups=[X[:, 0] > 0, X[:, 1] > 0])

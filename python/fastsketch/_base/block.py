@@ -3,18 +3,20 @@
 A block is a row of parts, side by side. The kernels check every shape, type and index.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .keys import Keys, KeyValues
 from .native import core
 from .typing import Floats
 
 
 class Dense(NamedTuple):
-    """A 2-D array of native, aligned float32 or float64, contiguous along rows or along columns.
+    """A native, aligned 2-D array of float64, float32, int8 or uint8, contiguous along an axis.
 
     One column of a table is `Dense(values[:, None])`.
     """
@@ -71,6 +73,7 @@ class Coded(NamedTuple):
 
 
 Part: TypeAlias = Dense | Constant | SparseRows | SparseColumns | Coded
+RoleColumn: TypeAlias = Floats | Keys
 
 
 @dataclass(frozen=True)
@@ -80,25 +83,50 @@ class Block:
     Attributes
     ----------
     parts
-        The columns of X in order, then those of y.
+        The columns of X in order, then any instruments, then those of y.
     position
         The index of the first row among those the source yields; random draws depend on it.
         Partitions of unknown length may start at any positions that cannot overlap.
     weights
         Finite and not negative. Kernels scale each row by the square root of its weight.
-    groups
-        A number per cluster label that is the same in every block, such as the label's hash.
+    carried
+        The columns of each other role in `roles.ROLES` that the rows have.
     """
 
     parts: tuple[Part, ...]
     rows: int
     position: int = 0
     weights: Floats | None = None
-    groups: NDArray[np.uint64] | None = None
+    carried: Mapping[str, tuple[Any, ...]] = field(default_factory=dict)
 
     @property
     def width(self) -> int:
         return sum(part.width for part in self.parts)
+
+    @property
+    def offset(self) -> Floats | None:
+        """What is added to the linear predictor: the offset plus the log of the exposure."""
+        terms = [*self.carried.get("offset", ()), *map(np.log, self.carried.get("exposure", ()))]
+        return sum(terms[1:], terms[0]) if terms else None
+
+    @property
+    def clusters(self) -> tuple[KeyValues, ...]:
+        return tuple(keys.values for keys in self.carried.get("groups", ()))
+
+    @property
+    def groups(self) -> KeyValues | None:
+        return next(iter(self.clusters), None)
+
+    @property
+    def absorbed(self) -> tuple[Keys, ...]:
+        return self.carried.get("absorbed", ())
+
+    def role_columns(self) -> Iterator[tuple[str, RoleColumn]]:
+        """All that the rows carry, weights included, as `make_block` takes it."""
+        if self.weights is not None:
+            yield "weights", self.weights
+        for role, columns in self.carried.items():
+            yield from ((role, column) for column in columns)
 
     def with_constant(self) -> "Block":
         """The same rows behind a leading column of ones."""
@@ -107,13 +135,22 @@ class Block:
     def slice(self, start: int, stop: int) -> "Block":
         """A view of rows `start` to `stop`."""
         stop = min(stop, self.rows)
-        return Block(
-            tuple(_slice_part(part, start, stop) for part in self.parts),
+        return make_block(
+            (_slice_part(part, start, stop) for part in self.parts),
             stop - start,
             self.position + start,
-            None if self.weights is None else self.weights[start:stop],
-            None if self.groups is None else self.groups[start:stop],
+            ((role, column[start:stop]) for role, column in self.role_columns()),
         )
+
+
+def make_block(
+    parts: Iterable[Part], rows: int, position: int, role_columns: Iterable[tuple[str, RoleColumn]]
+) -> Block:
+    carried: dict[str, tuple[Any, ...]] = {}
+    for role, column in role_columns:
+        carried[role] = (*carried.get(role, ()), column)
+    (weights,) = carried.pop("weights", (None,))
+    return Block(tuple(parts), rows, position, weights, carried)
 
 
 def last_column(block: Block) -> Floats:

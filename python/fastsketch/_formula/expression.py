@@ -16,9 +16,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from formulaic.transforms import TRANSFORMS
-from formulaic.utils.code import sanitize_variable_names
 
 from .._base.batch import find_column
+from .code import names_in
 
 _REDUCTIONS = {"mean", "std", "var", "sum", "min", "max", "median", "quantile", "count", "nunique"}
 _NUMPY_REDUCTIONS = {*_REDUCTIONS, "percentile", "average", "ptp", "amin", "amax"}
@@ -110,31 +110,6 @@ def _compile(code: str) -> CodeType:
     return compile(code, "<formula>", "eval")
 
 
-def names_in(code: str | ast.AST) -> set[str]:
-    tree = ast.parse(code, mode="eval") if isinstance(code, str) else code
-    return {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
-
-
-def parse_code(text: str) -> ast.expr:
-    """The syntax tree of a factor, with `quoted names` and Q("names") as plain names."""
-    aliases: dict[str, str] = {}
-    taken = dict.fromkeys(text.replace("`", " ").split())
-    code = sanitize_variable_names(text, taken, aliases, template="_quoted_{}")
-
-    class Unquote(ast.NodeTransformer):
-        def visit_Name(self, node: ast.Name) -> ast.AST:
-            return ast.Name(aliases.get(node.id, node.id), node.ctx)
-
-        def visit_Call(self, node: ast.Call) -> ast.AST:
-            match node:
-                case ast.Call(ast.Name("Q"), [ast.Constant(str(name))]):
-                    return ast.Name(name, ast.Load())
-            return self.generic_visit(node)
-
-    tree: ast.expr = Unquote().visit(ast.parse(code, mode="eval").body)
-    return tree
-
-
 def rewrite(
     name: str, tree: ast.expr, columns: Sequence[str], namespace: Mapping[str, Any]
 ) -> Expression:
@@ -208,6 +183,12 @@ class _Rewriter(ast.NodeTransformer):
         self.used[placeholder] = name
         return ast.Name(placeholder, ast.Load())
 
+    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
+        dotted = ast.unparse(node)
+        if dotted in self.available:
+            return self.visit_Name(ast.Name(dotted, ast.Load()))
+        return self.generic_visit(node)
+
     def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
         match node:
             case ast.BinOp(_, ast.BitXor(), ast.Constant(int() | float())):
@@ -221,7 +202,7 @@ class _Rewriter(ast.NodeTransformer):
 
     def visit_Call(self, node: ast.Call) -> ast.AST:
         if not isinstance(node.func, ast.Name):
-            node.func = self.visit(node.func)
+            node.func = self.generic_visit(node.func)  # type: ignore[assignment]
         elif callable(self.namespace.get(name := node.func.id)):
             self.variables[name] = self.namespace[name]
         elif not (name in TRANSFORMS or name in self.local or hasattr(builtins, name)):

@@ -11,8 +11,9 @@ from formulaic.utils.cast import as_columns
 from numpy.typing import NDArray
 
 from .._base.batch import Batch, Column
+from .code import names_in
 from .columns import Labels, kind_of, to_floats, to_labels, to_series
-from .expression import Expression, names_in
+from .expression import Expression
 from .model import Factor
 
 _PROBE_ROWS = 8

@@ -14,8 +14,9 @@ import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
 from .._base.batch import Batch
+from .code import names_in
 from .columns import kind_of, to_floats
-from .expression import Expression, Statistic, names_in
+from .expression import Expression, Statistic
 from .factors import inputs_of, run_on
 from .model import Model
 from .rows import infinity_error
@@ -118,13 +119,13 @@ def is_learning(model: Model) -> list[str]:
 def summarise_statistics(model: Model, batch: Batch) -> Statistics:
     """What one batch contributes to this round."""
     summaries = {
-        (task.expression.name, task.statistic.key): _summarise(task, batch)
+        (task.expression.name, task.statistic.key): _summarise(task, batch, model.missing)
         for task in _tasks(model)
     }
     return Statistics({key: value for key, value in summaries.items() if value is not None})
 
 
-def _summarise(task: _Task, batch: Batch) -> Moments | Gathered | None:
+def _summarise(task: _Task, batch: Batch, missing: str) -> Moments | Gathered | None:
     expression = task.expression
     inputs = inputs_of(expression, task.statistic.call, batch)
     if all(series.isna().all() for series in inputs.values()) and task.function:
@@ -133,9 +134,9 @@ def _summarise(task: _Task, batch: Batch) -> Moments | Gathered | None:
         data, _ = run_on(expression, task.statistic.argument, batch)
         if np.ndim(data) == 1 and kind_of(series := pd.Series(data)) == "number":
             values = to_floats(series).astype(np.float64, copy=False)
-            if (infinite := np.isinf(values)).any():
+            if missing != "drop_infinite" and (infinite := np.isinf(values)).any():
                 raise infinity_error(expression.name, batch.locate(int(infinite.argmax())))
-            values = values[~np.isnan(values)]
+            values = values[np.isfinite(values)]
             if task.inner_knots > 0:
                 return Gathered(expression.name, ({"": pd.Series(values)},), len(values))
             return Moments.of(values, _degree(task) + 1 if task.function == "poly" else 2)

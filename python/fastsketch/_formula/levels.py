@@ -10,6 +10,7 @@ from formulaic.transforms.contrasts import CustomContrasts
 
 from .._base.spellings import DATE, parse_label
 from .._base.warnings import warn
+from .code import is_plain_name
 from .columns import Labels
 from .model import Factor, Model
 from .rows import Rows
@@ -88,11 +89,18 @@ def _listed_levels(factor: Factor) -> tuple[Any, ...] | None:
     return factor.categorical.levels if factor.categorical else None
 
 
+def bare_name(name: str) -> str:
+    """How to write the variable of a categorical factor after a bar: g for C(g)."""
+    if match := re.fullmatch(r"C\(([\w.]+|`[^`]*`)(,.*)?\)", name):
+        return match[1]
+    return name if is_plain_name(name) or name.endswith(")") else f"`{name}`"
+
+
 def _check_count(name: str, levels: int) -> None:
     if levels > MOST_COLUMNS:
         raise ValueError(
             f"{name} has more than {MOST_COLUMNS:,} levels, each of which would be a column; "
-            "convert it to numbers, or merge levels"
+            f"absorb it, as in 'y ~ x | {bare_name(name)}', convert it to numbers, or merge levels"
         )
 
 

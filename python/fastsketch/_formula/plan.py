@@ -1,30 +1,33 @@
 """The plan: all that is needed to turn any batch into a block. It can be pickled."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.block import Block
+from .._base.block import Block, make_block
 from .._base.checks import suggest
 from .._base.spellings import parse_label
 from .._base.text import listed
 from .columns import Labels
 from .factors import Numbers
 from .levels import NumericShape, SeenLabels, Survey, choose_levels
-from .model import Model, factor_names
+from .model import Model
 from .rows import Rows
+from .syntax import Product
 from .terms import Shape, Term, build_terms
+
+_UNFITTED = "the fit has no coefficient for it"
 
 
 @dataclass(frozen=True)
 class Plan:
     """A model with its levels and the state of its transforms fixed.
 
-    `remedy` ends the message about a level that the plan does not know.
+    `terms` are the exogenous ones. `remedy` ends the message about an unknown level.
     """
 
     model: Model
@@ -32,24 +35,36 @@ class Plan:
     terms: tuple[Term, ...]
     responses: tuple[Term, ...]
     remedy: str
+    endogenous: tuple[Term, ...] = ()
+    instruments: tuple[Term, ...] = ()
 
     @property
     def names(self) -> tuple[str, ...]:
-        return tuple(name for term in self.terms for name in term.names)
+        """The columns of X."""
+        return names_of((*self.terms, *self.endogenous))
 
     @property
-    def response_names(self) -> tuple[str, ...]:
-        return tuple(name for term in self.responses for name in term.names)
+    def every_term(self) -> tuple[Term, ...]:
+        return (*self.terms, *self.endogenous, *self.instruments, *self.responses)
 
     @property
     def entries_per_row(self) -> float:
-        return sum(term.entries_per_row for term in (*self.terms, *self.responses))
+        return sum(term.entries_per_row for term in self.every_term)
 
-    def predictors(self) -> "Plan":
-        """The plan for X alone."""
-        shapes = {name: self.shapes[name] for name in factor_names(self.model.terms)}
-        remedy = "the fit has no coefficient for it"
-        return Plan(self.model.predictors(), shapes, self.terms, (), remedy)
+    @property
+    def term_columns(self) -> dict[str, tuple[int, ...]]:
+        labels = [term.label for term in (*self.terms, *self.endogenous) for _ in term.names]
+        columns: dict[str, list[int]] = {}
+        for column, label in enumerate(labels):
+            columns.setdefault(label, []).append(column)
+        return {label: tuple(own) for label, own in columns.items()}
+
+    def for_new_rows(self, *, response: bool) -> "Plan":
+        """The plan for X, and for y if `response`."""
+        model = self.model.for_new_rows(response=response)
+        shapes = {name: self.shapes[name] for name in model.factors}
+        responses = self.responses if response else ()
+        return Plan(model, shapes, self.terms, responses, _UNFITTED, self.endogenous)
 
     def encode(self, rows: Rows, position: int = 0) -> Block:
         """The block of [X | y]. One without rows has no parts."""
@@ -70,12 +85,8 @@ class Plan:
                     f"{name!r} held {expected} when the model was set up, but holds something "
                     f"else at {rows.locate(0)}; give it one type"
                 )
-        parts = [
-            part
-            for term in (*self.terms, *self.responses)
-            for part in term.parts(rows.values, codes, rows.count)
-        ]
-        return Block(tuple(parts), rows.count, position, rows.weights, rows.groups)
+        parts = (p for term in self.every_term for p in term.parts(rows.values, codes, rows.count))
+        return make_block(parts, rows.count, position, rows.carried)
 
     def _recode(
         self, name: str, levels: tuple[Any, ...], labels: Labels, rows: Rows
@@ -96,13 +107,21 @@ class Plan:
             row = int(codes.argmin())
             label = uniques[labels.codes[row]]
             options = self.model.factors[name].categorical
-            remedy = "add it to levels=" if options and options.levels and self.responses else ""
+            remedy = (
+                "add it to levels="
+                if options and options.levels and self.remedy != _UNFITTED
+                else ""
+            )
             raise ValueError(
                 f"{name} has the level {label!r} at {rows.locate(row)}, which is not among "
                 f"{listed(levels)}; {remedy or self.remedy}"
                 + (suggest(label, levels) if isinstance(label, str) else "")
             )
         return codes
+
+
+def names_of(terms: Iterable[Term]) -> tuple[str, ...]:
+    return tuple(name for term in terms for name in term.names)
 
 
 def make_plan(model: Model, seen: Survey, *, complete: bool = True) -> Plan:
@@ -120,16 +139,25 @@ def make_plan(model: Model, seen: Survey, *, complete: bool = True) -> Plan:
         else shape
         for name, shape in seen.factors.items()
     }
-    terms = build_terms(model.terms, model, shapes)
-    if not terms:
+    # Absorbed effects span the intercept.
+    absorbs = bool(model.names_of("absorbed"))
+    implied = (Product(),) if absorbs else ()
+    exogenous = [term for term in model.terms if term not in implied]
+    terms = build_terms(exogenous, model, shapes, implied)
+    endogenous = build_terms(model.endogenous, model, shapes, (*implied, *exogenous))
+    instruments = build_terms(model.instruments, model, shapes, (*implied, *exogenous))
+    if not (terms or endogenous or absorbs):
         raise ValueError("the right-hand side of the formula gives no columns")
-    names = Counter(name for term in terms for name in term.names)
-    if (repeated := names.most_common(1)[0])[1] > 1:
-        raise ValueError(f"two columns of the model would be named {repeated[0]!r}; rename one")
+    if model.endogenous and not endogenous:
+        raise ValueError(f"{model.endogenous[0].label} has one level, and so gives no columns")
+    for name, count in Counter(names_of((*terms, *endogenous, *instruments))).most_common(1):
+        if count > 1:
+            raise ValueError(f"two columns of the model would be named {name!r}; rename one")
     remedy = (
         "the data changed while they were read"
         if complete
         else "a stream's levels come from its first batch, so list them all, as in "
         "C(g, levels=['a', 'b']), or pass files or a list of tables"
     )
-    return Plan(model, shapes, terms, build_terms(model.responses, model, shapes), remedy)
+    responses = build_terms(model.responses, model, shapes)
+    return Plan(model, shapes, terms, responses, remedy, endogenous, instruments)

@@ -4,7 +4,7 @@ import functools
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -19,8 +19,9 @@ from numpy.typing import NDArray
 
 from .._base.block import Coded, Constant, Dense, Part, SparseRows
 from .factors import Numbers, Values
-from .levels import MOST_COLUMNS, NumericShape
+from .levels import MOST_COLUMNS, NumericShape, bare_name
 from .model import Categorical, Model
+from .syntax import Product
 
 # A numeric factor's columns, or a categorical factor's levels.
 Shape: TypeAlias = NumericShape | tuple[Any, ...]
@@ -40,6 +41,8 @@ class Term:
         The categorical columns, with a row for each combination of levels.
     places
         The term's column for each product and column of `coding`, if products are interleaved.
+    label
+        The term of the formula. One of those may give several of these.
     """
 
     names: tuple[str, ...]
@@ -48,6 +51,7 @@ class Term:
     categorical: tuple[tuple[str, int], ...] = ()
     coding: SparseRows | None = None
     places: NDArray[np.int64] | None = None
+    label: str = ""
 
     @property
     def entries_per_row(self) -> float:
@@ -108,16 +112,29 @@ def from_csr(matrix: Any) -> SparseRows:
 
 
 def build_terms(
-    parsed: Sequence[Any], model: Model, shapes: Mapping[str, Shape]
+    products: Sequence[Product],
+    model: Model,
+    shapes: Mapping[str, Shape],
+    beside: Sequence[Product] = (),
 ) -> tuple[Term, ...]:
-    terms = (_build_term(scoped, model, shapes) for scoped in _scoped_terms(parsed, model, shapes))
+    """The columns of these terms, without those that the terms `beside` them already span."""
+    if not products:
+        return ()
+    codings = _codings([*beside, *products], model, shapes)[len(beside) :]
+    terms = (
+        replace(_build_term(factors, scale, model, shapes), label=product.label)
+        for product, pieces in zip(products, codings, strict=True)
+        for factors, scale in pieces
+    )
     return tuple(term for term in terms if term.names)
 
 
-def _scoped_terms(
-    parsed: Sequence[Any], model: Model, shapes: Mapping[str, Shape]
-) -> Iterator[Any]:
-    """Ask formulaic which factors lose a column in which terms, on stand-ins of one row."""
+def _codings(
+    products: Sequence[Product], model: Model, shapes: Mapping[str, Shape]
+) -> list[list[tuple[dict[str, bool], float]]]:
+    """Ask formulaic, on stand-ins of one row, which factors lose a column in which terms."""
+    names = {f"v{number}": name for number, name in enumerate(shapes)}
+    aliases = {name: alias for alias, name in names.items()}
     stand_ins = {}
     for name, shape in shapes.items():
         if isinstance(shape, NumericShape):
@@ -125,27 +142,32 @@ def _scoped_terms(
         else:
             spans = (model.factors[name].categorical or Categorical()).spans_intercept
         columns = dict.fromkeys(range(1 + spans), np.ones(1))
-        stand_ins[name] = FactorValues(
+        stand_ins[aliases[name]] = FactorValues(
             columns, kind="numerical", spans_intercept=spans, drop_field=0
         )
-    terms = [
-        ParsedTerm(
-            ParsedFactor(f.expr, eval_method="lookup") if f.expr in shapes else f
-            for f in term.factors
-        )
-        for term in parsed
-    ]
+    terms = []
+    for factors, multiplier in products:
+        parsed = [ParsedFactor(aliases[name], eval_method="lookup") for name in factors]
+        if multiplier != 1 or not factors:
+            parsed.append(ParsedFactor(f"{multiplier:.17g}", eval_method="literal"))
+        terms.append(ParsedTerm(parsed))
     spec = ModelSpec(SimpleFormula(terms, _ordering="none"), output="numpy", na_action="ignore")
     matrix = spec.get_model_matrix(pd.DataFrame(index=[0]), context=stand_ins)
-    for structure in matrix.model_spec.structure:
-        yield from structure.scoped_terms
+    return [
+        [
+            ({names[f.factor.expr]: f.reduced for f in scoped.factors}, float(scoped.scale))
+            for scoped in structure.scoped_terms
+        ]
+        for structure in matrix.model_spec.structure
+    ]
 
 
-def _build_term(scoped: Any, model: Model, shapes: Mapping[str, Shape]) -> Term:
+def _build_term(
+    factors: Mapping[str, bool], scale: float, model: Model, shapes: Mapping[str, Shape]
+) -> Term:
     labels: list[Sequence[str]] = []
     numeric, categorical, codings, is_numeric = [], [], [], []
-    for scoped_factor in scoped.factors:
-        name, reduced = scoped_factor.factor.expr, scoped_factor.reduced
+    for name, reduced in factors.items():
         shape = shapes[name]
         is_numeric.append(isinstance(shape, NumericShape))
         if isinstance(shape, NumericShape):
@@ -161,15 +183,17 @@ def _build_term(scoped: Any, model: Model, shapes: Mapping[str, Shape]) -> Term:
     sizes = [len(names) for names in labels]
     cells = math.prod(levels for _, levels in categorical)
     if math.prod(sizes) > MOST_COLUMNS or cells > 100 * MOST_COLUMNS:
-        term = ":".join(scoped_factor.factor.expr for scoped_factor in scoped.factors)
+        absorbed = "^".join(bare_name(name) for name, _ in categorical)
         raise ValueError(
-            f"{term} has {max(math.prod(sizes), cells):,} combinations, and the limit is "
-            f"{MOST_COLUMNS:,} columns; merge levels, or leave the term out"
+            f"{':'.join(factors)} has {max(math.prod(sizes), cells):,} combinations, and the limit "
+            f"is {MOST_COLUMNS:,} columns; "
+            + f"absorb it, as in 'y ~ x | {absorbed}', " * (not numeric)
+            + "merge levels, or leave the term out"
         )
     names = tuple(":".join(product) or "Intercept" for product in _first_fastest(labels))
     products = tuple(_first_fastest(numeric))
     if not (categorical and names):
-        return Term(names, float(scoped.scale), products)
+        return Term(names, scale, products)
 
     coding = functools.reduce(lambda fast, slow: scipy.sparse.kron(slow, fast, "csr"), codings)
     coding.eliminate_zeros()
@@ -179,7 +203,7 @@ def _build_term(scoped: Any, model: Model, shapes: Mapping[str, Shape]) -> Term:
     adjacent = np.array_equal(places.ravel(), np.arange(len(names)))
     return Term(
         names,
-        float(scoped.scale),
+        scale,
         products,
         tuple(categorical),
         from_csr(coding),

@@ -20,11 +20,15 @@ class _DerivedSource(Source):
     def __init__(self, parent: Source, transform: Transform, design: Design) -> None:
         entries = parent.entries_per_row * design.width / parent.design.width
         super().__init__(
-            design, rows=parent.rows, rereadable=parent.rereadable, entries_per_row=entries
+            design,
+            parent.reading,
+            rows=parent.rows,
+            rereadable=parent.rereadable,
+            ordered=parent.ordered,
+            entries_per_row=entries,
         )
         self._parent, self._transform = parent, transform
         self.rows_hint, self.read_cost = parent.rows_hint, parent.read_cost
-        self.threads, self.progress = parent.threads, parent.progress
 
     def _run(self, make_pass: Callable[[], P]) -> P:
         draws_nothing = getattr(getattr(make_pass, "func", None), "draws_nothing", False)

@@ -6,10 +6,11 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.block import Dense, Part, SparseColumns, SparseRows
+from .._base.block import Constant, Dense, Part, SparseColumns, SparseRows
 from .._base.optional import is_instance
 
 _KERNEL_TYPES = (np.dtype(np.float64), np.dtype(np.float32))
+_DENSE_TYPES = (*_KERNEL_TYPES, np.dtype(np.int8), np.dtype(np.uint8), np.dtype(np.bool_))
 # A sparse matrix that must be rearranged is read in at most this many bands, of at least this size.
 _BANDS = 8
 _BAND_ENTRIES = 1 << 23
@@ -50,6 +51,43 @@ def as_matrix(value: Any, name: str) -> Matrix:
     return _DenseMatrix(value, name)
 
 
+def rows_with(part: Part, rows: int, *, infinite: bool) -> NDArray[np.bool_]:
+    """Which rows of a matrix's part hold a NaN, or else an infinity if `infinite`."""
+    found = np.zeros(rows, bool)
+    matrix = part.values if isinstance(part, Dense) else _to_scipy(part, rows)
+    values = matrix if isinstance(part, Dense) else matrix.data
+    with np.errstate(all="ignore"):
+        # A finite sum is the cheapest proof that every value is finite.
+        if values.dtype.kind != "f" or np.isfinite(values.sum()):
+            return found
+    bad = ~np.isfinite(values) if infinite else np.isnan(values)
+    found[np.nonzero(bad)[0] if isinstance(part, Dense) else matrix.tocoo().row[bad]] = True
+    return found
+
+
+def take_rows(part: Part, rows: int, chosen: NDArray[np.intp]) -> Part:
+    """A copy of some rows of a matrix's part."""
+    if isinstance(part, Constant):
+        return part
+    if isinstance(part, Dense):
+        return Dense(part.values[chosen])
+    matrix = _to_scipy(part, rows)[chosen]
+    return SparseRows(matrix.indptr, matrix.indices, matrix.data, part.width)
+
+
+def _to_scipy(part: Part, rows: int) -> Any:
+    from scipy.sparse import csc_array, csr_array
+
+    if isinstance(part, SparseColumns):
+        height = max(part.first + rows, int(part.rows.max(initial=0)) + 1)
+        whole = csc_array((part.values, part.rows, part.starts), shape=(height, part.width))
+        return whole[part.first : part.first + rows].tocsr()
+    assert isinstance(part, SparseRows)
+    used = slice(part.starts[0], part.starts[-1])
+    arrays = part.values[used], part.columns[used], part.starts - part.starts[0]
+    return csr_array(arrays, shape=(rows, part.width))
+
+
 def _from_pandas(frame: Any, name: str) -> Matrix:
     head = frame.iloc[:1]
     if head.size and np.may_share_memory(head.to_numpy(), np.asarray(head.iloc[:, 0])):
@@ -62,14 +100,14 @@ def _from_pandas(frame: Any, name: str) -> Matrix:
 
 def _is_readable(values: NDArray[Any]) -> bool:
     in_order = values.shape[1] == 1 or values.itemsize in values.strides
-    return values.dtype in _KERNEL_TYPES and values.flags.aligned and in_order
+    return values.dtype in _DENSE_TYPES and values.flags.aligned and in_order
 
 
 def _to_floats(values: NDArray[Any], name: str) -> NDArray[Any]:
     if values.dtype.kind not in "biufO":
         raise _not_numeric(name, values.dtype)
     if _is_readable(values):
-        return values
+        return values.view(np.uint8) if values.dtype.kind == "b" else values
     if values.dtype.kind == "O" and any(isinstance(v, str | bytes) for v in values.flat):
         raise _not_numeric(name, "text")
     fits_single = values.dtype.kind != "O" and np.can_cast(values.dtype, np.float32)
@@ -89,7 +127,7 @@ def _not_numeric(name: str, found: object) -> TypeError:
 class _DenseMatrix:
     def __init__(self, value: Any, name: str, names: Sequence[Hashable] | None = None) -> None:
         if np.ma.is_masked(value):
-            raise ValueError(f"{name} has masked values; drop those rows first")
+            raise ValueError(f"{name} has masked values; fill them in, or pass missing='drop'")
         try:
             values = np.asarray(value)
         except ValueError as error:

@@ -1,18 +1,22 @@
 """Opening a regression that may be given as arrays or as a formula."""
 
+import os
 import sys
 from collections.abc import Mapping
 from typing import Any
 
 from .._base.checks import check_flag
-from .._base.threads import resolve_threads
 from .arrays import open_arrays
 from .source import Source
 
+_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+
 
 def caller_variables() -> dict[str, object]:
-    """What a formula may refer to: the variables of whoever called our caller."""
-    frame = sys._getframe(2)
+    """What a formula may refer to: the variables of whoever called into this package."""
+    frame = sys._getframe()
+    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame = frame.f_back
     return {**frame.f_globals, **frame.f_locals}
 
 
@@ -25,14 +29,13 @@ def open_source(
     weights: Any = None,
     missing: str = "drop",
     csv: Mapping[str, object] | None,
+    storage_options: Mapping[str, object] | None = None,
     threads: int | None,
     progress: bool | None = None,
     name: str = "X",
     needs_response: bool = True,
 ) -> Source:
     """The source of arrays X and y, or of a formula X on the table y."""
-    threads = resolve_threads(threads)
-    progress = None if progress is None else check_flag("progress", progress)
     if not isinstance(X, str):
         if missing != "drop" or csv is not None:
             raise ValueError("missing and csv go with a formula; arrays must be complete")
@@ -60,6 +63,7 @@ def open_source(
             missing=missing,
             weights=weights,
             csv=csv,
+            storage_options=storage_options,
             namespace=namespace,
             threads=threads,
             progress=progress,

@@ -1,8 +1,8 @@
 """The contract between sources and passes."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import Any, Protocol, Self, TypeVar
 
 from .._base.block import Block
@@ -28,10 +28,13 @@ P = TypeVar("P", bound=Pass)
 class Encoder(Protocol):
     """Turns new data into rows of X, for `Fit.predict`. It can be pickled and holds no data."""
 
-    def encode(self, data: Any) -> tuple[Iterator[Block], Any]:
-        """Blocks of X alone, with one row per row of `data`, and its pandas index or None.
+    def encode(
+        self, data: Any, *, response: bool = False, given: Mapping[str, Any] | None = None
+    ) -> tuple[Iterator[Block], Any]:
+        """Blocks of X, then y if `response`, with a row per row of `data`; and its pandas index.
 
-        A row with a missing value holds a NaN, so that its prediction is NaN.
+        A row with a missing value holds a NaN, so that its prediction is NaN. The blocks carry the
+        roles that a prediction needs. `given` holds vectors for "y" and for such roles.
         """
 
 
@@ -43,21 +46,60 @@ class Design:
     Attributes
     ----------
     names
-        One per column of X; made up (x1, x2, ...) where `labelled` is false.
+        One per column of X, the exogenous first; made up (x1, x2, ...) unless `labelled`.
     responses
         One name per column of y.
     labelled
         Whether the user named the columns, and so gets pandas results.
+    endogenous
+        The last few of `names`.
+    instruments
+        The columns that stand between X and y in a block.
+    absorbed, clusters
+        The names of the factors whose labels the rows carry. With any absorbed, X has no intercept.
+    roles
+        Which of `roles.ROLES` the rows carry.
+    terms
+        The columns of X that each term of `formula` gives.
+    remarks
+        Sentences for the summary, on how the data were read.
     """
 
     names: tuple[Hashable, ...]
     responses: tuple[Hashable, ...]
     labelled: bool
     encoder: Encoder
+    endogenous: tuple[Hashable, ...] = ()
+    instruments: tuple[Hashable, ...] = ()
+    absorbed: tuple[str, ...] = ()
+    clusters: tuple[str, ...] = ()
+    roles: tuple[str, ...] = ()
+    formula: str | None = None
+    terms: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    remarks: tuple[str, ...] = ()
+
+    @property
+    def columns(self) -> tuple[Hashable, ...]:
+        """The name of each column of a block."""
+        return (*self.names, *self.instruments, *self.responses)
 
     @property
     def width(self) -> int:
-        return len(self.names) + len(self.responses)
+        return len(self.names) + len(self.instruments) + len(self.responses)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How passes are run. With `progress` None, a long one shows a bar on a terminal."""
+
+    threads: int = 1
+    progress: bool | None = None
+
+    @classmethod
+    def of(cls, threads: int | None, progress: bool | None) -> "Reading":
+        """From the user's arguments."""
+        shown = None if progress is None else check_flag("progress", progress)
+        return cls(resolve_threads(threads), shown)
 
 
 class Source(ABC):
@@ -71,6 +113,8 @@ class Source(ABC):
         A guess at the number of rows while `rows` is None, if one is cheap to make.
     rereadable
         False for a stream that allows one pass only.
+    ordered
+        Whether each pass meets the rows in the same order, and so at the same positions.
     dropped
         Rows left out for missing values; known after a pass.
     entries_per_row
@@ -83,26 +127,31 @@ class Source(ABC):
     def __init__(
         self,
         design: Design,
+        reading: Reading,
         *,
         rows: int | None,
         rereadable: bool = True,
+        ordered: bool = True,
         entries_per_row: float | None = None,
     ) -> None:
         self.design = design
+        self.reading = reading
         self.rows = rows
         self.rows_hint = rows
         self.rereadable = rereadable
+        self.ordered = ordered
         self.entries_per_row = design.width if entries_per_row is None else entries_per_row
         self.read_cost = 1.0
         self.dropped = 0
         self.passes = 0
-        self.threads = 1
-        self.progress: bool | None = None
 
-    def set_reading(self, threads: int | None, progress: bool | None) -> Self:
-        self.threads = resolve_threads(threads)
-        self.progress = None if progress is None else check_flag("progress", progress)
-        return self
+    @property
+    def threads(self) -> int:
+        return self.reading.threads
+
+    @property
+    def progress(self) -> bool | None:
+        return self.reading.progress
 
     def run(self, make_pass: Callable[[], P]) -> P:
         """Feed every row to a new pass, and return it."""
@@ -123,7 +172,7 @@ class Source(ABC):
 
     def describe_column(self, column: int) -> str:
         """What the user calls this column of [X | y], for error messages."""
-        return f"column {(*self.design.names, *self.design.responses)[column]!r}"
+        return f"column {self.design.columns[column]!r}"
 
 
 class LocalSource(Source):

@@ -12,8 +12,8 @@ from ..._formula.expression import ModuleName
 from ..._formula.model import Factor
 from ..._formula.plan import Plan
 from ..._formula.terms import Term
+from ..._sources.formulas.sources import FormulaSource
 from ..._sources.source import Source
-from ..._sources.tables.sources import FormulaSource
 from .columns import Formula, Scalar
 
 _MOST_VALUES = 1000
@@ -30,7 +30,7 @@ def record_formula(text: str, source: Source) -> Formula:
     shapes = plan.shapes.items()
     return Formula(
         text,
-        plan.model.weights,
+        next(iter(plan.model.names_of("weights")), None),
         tuple(label for term in plan.terms for label in [_label(term)] * len(term.names)),
         {name: tuple(map(_scalar, shape)) for name, shape in shapes if isinstance(shape, tuple)},
         {name: state for name, f in plan.model.factors.items() if (state := _state(f))},

@@ -7,38 +7,47 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._base.block import Block
 from ..._base.optional import is_dask, is_instance
-from ..arrays import ArraySource, open_local
-from ..source import Source
+from ..memory import ArraySource, open_local
+from ..source import Reading, Source
 from .alignment import align, rows_of
 from .pieces import is_array, is_frame, is_persisted
 from .source import DaskSource, Read, Tally
 
 
-def open_dask_arrays(arguments: Mapping[str, Any], intercept: bool) -> Source:
-    """`arguments` holds X, y, weights and groups by name, in that order; some may be None."""
+def open_dask_arrays(
+    arguments: Mapping[str, Any], intercept: bool, missing: str, reading: Reading
+) -> Source:
+    """`arguments` is as for `open_local`, with X first."""
     name = next(iter(arguments))
     if not is_dask(arguments[name]):
         # With X in this process, the other columns are small beside it.
-        computed = (v.compute() if is_dask(v) else v for v in arguments.values())
-        X, y, weights, groups = computed
-        return open_local(X, y, intercept, weights, groups, name)
+        computed = {key: v.compute() if is_dask(v) else v for key, v in arguments.items()}
+        return open_local(computed, intercept, missing, reading)
 
-    given = {key: _checked(v, key) for key, v in arguments.items() if v is not None}
+    given = {key: _checked(v, key) for key, v in arguments.items()}
     empty = {argument: _without_rows(value) for argument, value in given.items()}
-    template = open_local(empty[name], empty.get("y"), intercept, empty.get("weights"), None, name)
-    read = functools.partial(_read, tuple(given), intercept, tuple(template.design.names))
-    return _DaskArraySource(template, given, read)
+    template = open_local(empty, intercept, missing, reading)
+    read = functools.partial(_read, tuple(given), intercept, missing, tuple(template.design.names))
+    return _DaskArraySource(template, given, read, whole=missing == "raise")
 
 
 class _DaskArraySource(DaskSource):
-    def __init__(self, template: ArraySource, given: Mapping[str, Any], read: Read) -> None:
+    def __init__(
+        self, template: ArraySource, given: Mapping[str, Any], read: Read, *, whole: bool
+    ) -> None:
         partitions, lengths = align(given)
         persisted = is_persisted(next(iter(given.values())))
-        super().__init__(template.design, partitions, read, lengths, persisted=persisted)
+        super().__init__(
+            template.design,
+            template.reading,
+            partitions,
+            read,
+            lengths if whole else None,
+            persisted=persisted,
+        )
         self._template = template
 
     def describe_column(self, column: int) -> str:
@@ -54,7 +63,7 @@ def _checked(value: Any, name: str) -> Any:
     elif is_dask(value) and not is_frame(value):
         raise TypeError(f"{name} must be a Dask array or frame, not a {type(value).__name__}")
     elif not (is_dask(value) or is_instance(value, "pandas", "Series", "DataFrame")):
-        listed = name == "groups" and isinstance(value, list | tuple)
+        listed = name.startswith("groups") and isinstance(value, list | tuple)
         value = np.fromiter(value, object) if listed else np.asanyarray(value)
         if value.ndim == 0:
             raise TypeError(f"{name} must be an array or a frame, with a row for each of the data")
@@ -72,19 +81,16 @@ def _without_rows(value: Any) -> Any:
 
 
 def _read(
-    arguments: tuple[str, ...], intercept: bool, names: tuple[Any, ...], number: int, *pieces: Any
+    arguments: tuple[str, ...],
+    intercept: bool,
+    missing: str,
+    names: tuple[Any, ...],
+    number: int,
+    *pieces: Any,
 ) -> tuple[Iterable[Block], Tally]:
     given = dict(zip(arguments, pieces, strict=True))
     with _in_partition(number):
-        source = open_local(
-            pieces[0],
-            given.get("y"),
-            intercept,
-            given.get("weights"),
-            given.get("groups"),
-            arguments[0],
-            number_groups=_number_groups,
-        )
+        source = open_local(given, intercept, missing, Reading(), portable=True)
         if source.rows and source.design.names != names:
             raise ValueError(f"the columns of {arguments[0]} are not those that Dask declares")
 
@@ -92,7 +98,7 @@ def _read(
         with _in_partition(number):
             yield from source.blocks()
 
-    return blocks(), Tally([source.rows or 0])
+    return blocks(), Tally([source.rows or 0], source.dropped)
 
 
 @contextmanager
@@ -103,14 +109,3 @@ def _in_partition(number: int) -> Iterator[None]:
     except (ValueError, TypeError) as error:
         kind = ValueError if isinstance(error, ValueError) else TypeError
         raise kind(f"in partition {number}: {error}") from error
-
-
-def _number_groups(uniques: Any) -> NDArray[np.uint64]:
-    """Numbers on which all partitions agree without meeting."""
-    import pandas as pd
-
-    from ..._base.batch import Column
-    from ..._formula.factors import labels_of
-    from ..._formula.groups import number_groups
-
-    return number_groups(labels_of("groups", Column(pd.Series(uniques))))

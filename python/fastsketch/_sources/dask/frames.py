@@ -13,8 +13,9 @@ from ..._formula.levels import Survey, needs_every_batch, survey
 from ..._formula.model import Model
 from ..._formula.plan import Plan, make_plan
 from ..._formula.rows import Rows, evaluate
-from ..tables.flow import split
-from ..tables.sources import make_design, warn_of_undefined
+from ..formulas.flow import split
+from ..formulas.sources import make_design, warn_of_undefined
+from ..source import Reading
 from .partitions import Partitions
 from .pieces import is_persisted, pieces_of
 from .source import DaskSource, Tally
@@ -32,7 +33,8 @@ def frame_columns(frame: Any) -> list[str]:
 class DaskFrameSource(DaskSource):
     """Levels and the state of transforms cost a reading each, if they are needed."""
 
-    def __init__(self, model: Model, frame: Any, progress: bool | None) -> None:
+    def __init__(self, model: Model, frame: Any, reading: Reading) -> None:
+        progress = reading.progress
         used = [name for name in frame.columns if str(name) in model.columns]
         # Dask then reads no other column from the files.
         partitions = Partitions([pieces_of({"data": frame[used]})["data"]])
@@ -49,6 +51,7 @@ class DaskFrameSource(DaskSource):
         self.plan = make_plan(model, seen)
         super().__init__(
             make_design(self.plan),
+            reading,
             partitions,
             functools.partial(_read, self.plan),
             tally.rows if len(tally.rows) == partitions.count else None,

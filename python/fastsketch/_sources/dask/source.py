@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Generic
 
 from ..._base.block import Block
-from ..source import Design, P, Source
+from ..source import Design, P, Reading, Source
 from .partitions import Partitions
 
 # In reads from memory. Even a persisted partition costs a task, and a result to be merged.
@@ -58,6 +58,7 @@ class DaskSource(Source):
     def __init__(
         self,
         design: Design,
+        reading: Reading,
         partitions: Partitions,
         read: Read,
         lengths: list[int] | None,
@@ -66,7 +67,7 @@ class DaskSource(Source):
         entries_per_row: float | None = None,
     ) -> None:
         rows = None if lengths is None else sum(lengths)
-        super().__init__(design, rows=rows, entries_per_row=entries_per_row)
+        super().__init__(design, reading, rows=rows, entries_per_row=entries_per_row)
         self.read_cost = _PERSISTED_READ_COST if persisted else _COMPUTED_READ_COST
         self._partitions, self._read, self._lengths = partitions, read, lengths
 

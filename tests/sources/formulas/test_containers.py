@@ -18,11 +18,12 @@ import pytest
 from fastsketch._base.batch import to_batch
 from fastsketch._formula import levels
 from fastsketch._formula.learning import is_learning, learn, settle, summarise_statistics
-from fastsketch._formula.model import parse_model
+from fastsketch._formula.matching import parse_model
 from fastsketch._formula.plan import make_plan
 from fastsketch._formula.rows import evaluate
 from fastsketch._io import columnar
-from fastsketch._sources.tables import flow, open_table, sources
+from fastsketch._sources.formulas import flow, sources
+from fastsketch._sources.tables import open_table
 from table_support import Collect, assert_same, densify, make_frame, matrix, pieces, read
 
 FRAME = make_frame()
@@ -239,7 +240,7 @@ def test_infinity_is_not_hidden_by_a_transform(term):
         ("huge", ValueError, "'huge' is infinite at row 0"),
         ("g", TypeError, "must be numbers"),
         ("Z", ValueError, "did you mean 'z'"),
-        (np.ones(120), TypeError, "name of a column"),
+        (np.ones((120, 2)), TypeError, "name of a column"),
     ],
 )
 def test_bad_weights(weights, error, message):

@@ -13,24 +13,41 @@ from ..._base.block import Block
 from ..._base.warnings import warn
 from ..._formula.learning import Statistics, is_learning, learn, settle, summarise_statistics
 from ..._formula.levels import Survey, needs_every_batch, survey
-from ..._formula.model import Model, factor_names
-from ..._formula.plan import Plan, make_plan
+from ..._formula.model import Model
+from ..._formula.plan import Plan, make_plan, names_of
 from ..._formula.rows import evaluate
-from ..._io.ahead import read_ahead
 from ..._io.reader import Reader
 from ..progress import track
-from ..source import Design, Encoder, LocalSource, P, Pass
+from ..source import Design, LocalSource, P, Pass, Reading
 from .caches import BatchCache, BlockCache
-from .encoder import FormulaEncoder, NoEncoder
+from .encoder import FormulaEncoder
 from .flow import resize, split
 
 # A stream no longer than this is held whole if its transforms need the whole data.
 STREAM_LOOKAHEAD_ROWS = 1_000_000
 
 
-def make_design(plan: Plan, encoder: Encoder | None = None) -> Design:
-    encoder = encoder or FormulaEncoder(plan.predictors())
-    return Design(plan.names, plan.response_names, True, encoder)
+def make_design(
+    plan: Plan,
+    csv: Mapping[str, object] | None = None,
+    entangled: tuple[str, ...] = (),
+    remarks: tuple[str, ...] = (),
+) -> Design:
+    model = plan.model
+    return Design(
+        plan.names,
+        names_of(plan.responses),
+        True,
+        FormulaEncoder(plan.for_new_rows(response=True), csv, entangled),
+        endogenous=names_of(plan.endogenous),
+        instruments=names_of(plan.instruments),
+        absorbed=model.names_of("absorbed"),
+        clusters=model.names_of("groups"),
+        roles=tuple(dict.fromkeys(carried.role for carried in model.carried)),
+        formula=model.formula,
+        terms=plan.term_columns,
+        remarks=remarks,
+    )
 
 
 def warn_of_undefined(counts: Mapping[str, int]) -> None:
@@ -59,14 +76,17 @@ class FormulaSource(LocalSource):
 class TableSource(FormulaSource):
     """One table, encoded once. Its formula may use any rows it likes, as `lag(x)` does."""
 
-    def __init__(self, model: Model, batch: Batch, threads: int) -> None:
+    def __init__(self, model: Model, batch: Batch, reading: Reading) -> None:
         model = _learn(model, lambda: [batch])
-        rows = evaluate(model, batch, whole=True, threads=threads)
+        rows = evaluate(model, batch, whole=True, threads=reading.threads)
         self.plan = make_plan(model, survey(rows))
-        self.entangled = tuple(n for n in rows.entangled if not model.factors[n].expression.shifts)
-        unrepeatable = [name for name in factor_names(model.terms) if name in self.entangled]
-        design = make_design(self.plan, NoEncoder(unrepeatable[0]) if unrepeatable else None)
-        super().__init__(design, rows=rows.count, entries_per_row=self.plan.entries_per_row)
+        self.entangled = rows.entangled
+        super().__init__(
+            make_design(self.plan, entangled=self.entangled),
+            reading,
+            rows=rows.count,
+            entries_per_row=self.plan.entries_per_row,
+        )
         self.dropped = rows.dropped
         self._block = self.plan.encode(rows)
         warn_of_undefined(rows.undefined)
@@ -97,13 +117,14 @@ class RereadableSource(_BatchedSource):
     """Files or a list of tables. Levels and transform state cost a reading each, if needed."""
 
     def __init__(
-        self, model: Model, reader: Reader, csv: Mapping[str, object] | None, progress: bool | None
+        self, model: Model, reader: Reader, csv: Mapping[str, object] | None, reading: Reading
     ) -> None:
+        self._ahead = reader.ahead
         self._batches = BatchCache(functools.partial(reader.batches, model), reader.cache_bytes)
 
         def scan() -> Generator[Batch, None, None]:
-            with closing(read_ahead(self._batches.look())) as batches:
-                tracked: Any = track(cast(Any, batches), "scanning", reader.rows, progress)
+            with closing(reader.ahead(self._batches.look())) as batches:
+                tracked: Any = track(cast(Any, batches), "scanning", reader.rows, reading.progress)
                 yield from tracked
 
         model = _learn(model, scan)
@@ -116,23 +137,27 @@ class RereadableSource(_BatchedSource):
             else:
                 rows = seen.rows
         self.plan = make_plan(model, seen)
-        design = make_design(self.plan, FormulaEncoder(self.plan.predictors(), csv))
-        super().__init__(design, rows=rows, entries_per_row=self.plan.entries_per_row)
-        if rows is None:
-            rows = max(seen.rows, (reader.rows or 0) * seen.rows // (seen.rows + seen.dropped))
-            self.rows_hint = rows
-        else:
+        super().__init__(
+            make_design(self.plan, csv, remarks=reader.remarks),
+            reading,
+            rows=rows,
+            ordered=reader.ordered,
+            entries_per_row=self.plan.entries_per_row,
+        )
+        if rows is not None:
             self.dropped = seen.dropped
+        elif reader.rows is not None:
+            self.rows_hint = max(seen.rows, reader.rows * seen.rows // (seen.rows + seen.dropped))
 
-        size = 8 * rows * self.entries_per_row
-        if size > reader.cache_bytes and not self._batches.is_whole:
+        size = 8 * (self.rows_hint or 0) * self.entries_per_row
+        if (not size or size > reader.cache_bytes) and not self._batches.is_whole:
             self.read_cost = reader.read_cost
         # The size is a guess, so a near miss is worth a try.
         self._blocks = BlockCache(reader.cache_bytes if size <= 2 * reader.cache_bytes else 0)
 
     def blocks(self) -> Iterator[Block]:
         yield from self._blocks.read(
-            lambda: resize(self._encode(read_ahead(self._batches.finish())))
+            lambda: resize(self._encode(self._ahead(self._batches.finish())))
         )
         if self._blocks.blocks is not None:
             self._batches.forget()
@@ -141,7 +166,7 @@ class RereadableSource(_BatchedSource):
 class StreamSource(_BatchedSource):
     """An iterator of tables. Its levels are those of its first batch with a complete row."""
 
-    def __init__(self, model: Model, reader: Reader) -> None:
+    def __init__(self, model: Model, reader: Reader, reading: Reading) -> None:
         self._rest = reader.batches(model)
         self._held: deque[Batch] = deque()
         model = settle(model)
@@ -159,9 +184,11 @@ class StreamSource(_BatchedSource):
         self._skipped = seen.dropped - sum(evaluate(model, batch).dropped for batch in early)
         self.plan = make_plan(model, seen, complete=False)
         super().__init__(
-            make_design(self.plan),
+            make_design(self.plan, remarks=reader.remarks),
+            reading,
             rows=None,
             rereadable=False,
+            ordered=reader.ordered,
             entries_per_row=self.plan.entries_per_row,
         )
 

@@ -1,4 +1,4 @@
-"""A number for each cluster label, the same in every batch, process and container."""
+"""A key for each label, the same in every batch, process and container."""
 
 from typing import Any
 
@@ -8,17 +8,54 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from .columns import Labels, kind_of
+from .._base.batch import Column
+from .._base.keys import Keys, Origin, integer_keys
+from .columns import Labels, kind_of, to_labels
 
 _INTEGER = r"^(0|-?[1-9]\d{0,17})$"
 # A column of integers with gaps is often saved as 7.0.
 _INTEGER_IN_FILE = r"^(0|-?[1-9]\d{0,17})(\.0*)?$"
 
 
-def number_groups(labels: Labels) -> NDArray[np.uint64]:
-    """Whole numbers stand for themselves; other labels are hashed. Missing ones give 0."""
+def to_keys(column: Column) -> tuple[Keys, NDArray[np.bool_] | None]:
+    """The keys of a column, and its rows without a label if there are any."""
+    if column.text is None and (whole := _whole_numbers(column.values)) is not None:
+        numbers, absent = whole
+        return integer_keys(numbers), absent if absent is not None and absent.any() else None
+    return keys_of_labels(to_labels(column))
+
+
+def keys_of_labels(labels: Labels) -> tuple[Keys, NDArray[np.bool_] | None]:
     table = np.append(_number(labels.uniques, labels.untyped), np.uint64(0))
-    return table.take(labels.codes)
+    keys = Keys(table.take(labels.codes), (Origin(labels.codes, labels.uniques, labels.untyped),))
+    return keys, labels.codes < 0 if labels.codes.min(initial=0) < 0 else None
+
+
+def _whole_numbers(values: Any) -> tuple[NDArray[Any], NDArray[np.bool_] | None] | None:
+    """A column that needs no table of its labels, with zeros in its gaps; and those gaps."""
+    absent = None
+    if isinstance(values, pd.Series):
+        if values.dtype.kind not in "biuf":
+            return None
+        if isinstance(values.dtype, np.dtype):
+            numbers = values.to_numpy()
+        else:
+            absent = values.isna().to_numpy()
+            numbers = values.to_numpy(values.dtype.numpy_dtype, na_value=0)
+    elif pa.types.is_integer(values.type) or pa.types.is_floating(values.type):
+        if values.null_count:
+            absent, values = values.is_null().to_numpy(), values.fill_null(0)
+        numbers = values.to_numpy()
+    else:
+        return None
+    if numbers.dtype.kind != "f":
+        return numbers, absent
+    absent = np.isnan(numbers) if absent is None else absent | np.isnan(numbers)
+    numbers = np.where(absent, np.float64(0), numbers)
+    if not np.abs(numbers).max(initial=0) < 2.0**63:
+        return None
+    integers = numbers.astype(np.int64)
+    return (integers, absent) if np.array_equal(integers, numbers) else None
 
 
 def _number(uniques: Any, untyped: bool) -> NDArray[np.uint64]:

@@ -98,5 +98,5 @@ class BlockCache:
 
 
 def _size(block: Block) -> int:
-    fields = [block.weights, block.groups, *(field for part in block.parts for field in part)]
-    return sum(field.nbytes for field in fields if isinstance(field, np.ndarray))
+    arrays = [field for part in block.parts for field in part if isinstance(field, np.ndarray)]
+    return sum(array.nbytes for array in [*arrays, *(c for _, c in block.role_columns())])

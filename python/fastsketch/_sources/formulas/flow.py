@@ -7,7 +7,8 @@ import numpy as np
 import scipy.sparse
 
 from ..._base.batch import batch_rows
-from ..._base.block import Block, Coded, Dense, Part, SparseRows
+from ..._base.block import Block, Coded, Dense, Part, SparseRows, make_block
+from ..._base.keys import Keys, join_keys
 from ..._formula.terms import from_csr, to_csr
 
 _MOST_BLOCK_ROWS = 2**20
@@ -45,16 +46,18 @@ def split(block: Block) -> Iterator[Block]:
 def _join(blocks: Sequence[Block]) -> Block:
     if len(blocks) == 1:
         return blocks[0]
-    return Block(
-        tuple(map(_join_parts, zip(*(block.parts for block in blocks), strict=True))),
+    role_columns = zip(*(block.role_columns() for block in blocks), strict=True)
+    return make_block(
+        map(_join_parts, zip(*(block.parts for block in blocks), strict=True)),
         sum(block.rows for block in blocks),
         blocks[0].position,
-        _join_arrays([block.weights for block in blocks]),
-        _join_arrays([block.groups for block in blocks]),
+        ((pairs[0][0], _join_arrays([column for _, column in pairs])) for pairs in role_columns),
     )
 
 
 def _join_arrays(arrays: Sequence[Any]) -> Any:
+    if isinstance(arrays[0], Keys):
+        return join_keys(arrays)
     return None if arrays[0] is None else np.concatenate(arrays)
 
 

@@ -1,0 +1,39 @@
+"""The vectors given for roles, as one flat argument per column."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._base.roles import ROLES, given_roles
+
+
+def role_of(argument: str) -> str:
+    """The role of "groups[1]" is "groups"."""
+    return argument.partition("[")[0]
+
+
+def flatten(roles: Mapping[str, Any]) -> dict[str, Any]:
+    """One entry per column: "weights" and "groups", or "groups[0]" and "groups[1]" for two."""
+    flat = {}
+    for name, value in given_roles(roles).items():
+        columns = _columns_of(value) if ROLES[name].holds_labels else [value]
+        ROLES[name].check_count(len(columns))
+        for number, column in enumerate(columns):
+            flat[name if len(columns) == 1 else f"{name}[{number}]"] = column
+    return flat
+
+
+def _columns_of(labels: Any) -> Sequence[Any]:
+    if isinstance(labels, list | tuple):
+        # A tuple can be a label, and a vector cannot.
+        vectors = (isinstance(item, list) or getattr(item, "ndim", 0) for item in labels)
+        named = all(hasattr(item, "to_numpy") for item in labels)
+        several = 0 < len(labels) < 10 and (named or all(vectors))
+        return labels if several else [labels]
+    if isinstance(labels, np.ndarray) or not hasattr(labels, "columns"):
+        two_dimensions = getattr(labels, "ndim", 1) == 2 and labels.shape[1] == 2
+        return [labels[:, 0], labels[:, 1]] if two_dimensions else [labels]
+    if hasattr(labels, "iloc"):
+        return [labels.iloc[:, j] for j in range(len(labels.columns))]
+    return [labels[j] for j in getattr(labels, "column_names", labels.columns)]
