@@ -3,8 +3,6 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from .._base.roles import ROLES, given_roles
 
 
@@ -31,9 +29,10 @@ def _columns_of(labels: Any) -> Sequence[Any]:
         named = all(hasattr(item, "to_numpy") for item in labels)
         several = 0 < len(labels) < 10 and (named or all(vectors))
         return labels if several else [labels]
-    if isinstance(labels, np.ndarray) or not hasattr(labels, "columns"):
-        two_dimensions = getattr(labels, "ndim", 1) == 2 and labels.shape[1] == 2
-        return [labels[:, 0], labels[:, 1]] if two_dimensions else [labels]
+    if len(getattr(labels, "shape", ())) != 2:
+        return [labels]
     if hasattr(labels, "iloc"):
         return [labels.iloc[:, j] for j in range(len(labels.columns))]
-    return [labels[j] for j in getattr(labels, "column_names", labels.columns)]
+    if hasattr(labels, "columns"):
+        return [labels[name] for name in getattr(labels, "column_names", labels.columns)]
+    return [labels[:, 0], labels[:, 1]] if labels.shape[1] == 2 else [labels]
