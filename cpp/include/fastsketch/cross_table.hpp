@@ -1,0 +1,93 @@
+// The total weight of each pair of levels of two factors that occurs: a block of D' W D.
+#pragma once
+
+#include <algorithm>
+#include <vector>
+
+#include "fastsketch/level_index.hpp"
+
+namespace fastsketch {
+
+// A sparse matrix that grows by additions. Its rows lie in bands, each of which sums its repeated
+// pairs by itself. So no step copies the whole table, and memory follows the distinct pairs: 12
+// bytes each, or 4 where a band's weights are all 1, and while adding up to 16 more.
+class CrossTable {
+ public:
+  static constexpr Index kBandRows = 4096;
+
+  // `weights` is null if all are 1. The columns are distinct, in no particular order.
+  struct Row {
+    const Code* columns;
+    const double* weights;
+    Index size;
+
+    double weight(Index entry) const { return weights ? weights[entry] : 1.0; }
+  };
+
+  // Skips negative codes. `weights` may be null.
+  void add(const Code* rows, const Code* columns, const double* weights, Index count);
+
+  // Adds another table, which must be finished, with its codes translated; null keeps them.
+  void add(const CrossTable& other, const Code* new_rows, const Code* new_columns, bool transpose);
+
+  // Sums all repeated pairs. What follows is valid until the next addition.
+  void finish();
+
+  Index rows() const { return rows_; }
+  Index columns() const { return columns_; }
+  Index entries() const;
+  // Valid at any time.
+  Index bytes() const;
+
+  Row row(Index index) const {
+    const auto number = static_cast<std::size_t>(index) / kBandRows;
+    const auto at = static_cast<std::size_t>(index) % kBandRows;
+    if (number >= bands_.size() || at + 1 >= bands_[number].starts.size()) return {};
+    const Band& band = bands_[number];
+    const Index start = band.starts[at];
+    return {band.columns.data() + start,
+            band.weights.empty() ? nullptr : band.weights.data() + start,
+            band.starts[at + 1] - start};
+  }
+
+ private:
+  struct Entry {
+    Code row;
+    Code column;
+    double weight;
+  };
+  struct Band {
+    std::vector<Index> starts;
+    std::vector<Code> columns;
+    std::vector<double> weights;
+    std::vector<Entry> pending;
+  };
+
+  void settle(Index band);
+
+  std::vector<Band> bands_;
+  Index rows_ = 0;
+  Index columns_ = 0;
+  // Scratch memory for `settle`. A column is in the current row if its place is not before the
+  // row's start; places count on from one call to the next, so they need no clearing.
+  std::vector<Index> places_;
+  Index placed_ = 0;
+  Band merged_;
+};
+
+// A table, and the factors that its rows and columns are the levels of.
+struct Crossing {
+  Index row_factor;
+  Index column_factor;
+  CrossTable* table;
+};
+
+void add_to_tables(Codes codes, const double* weights, const std::vector<Crossing>& crossings,
+                   const Workers& workers);
+
+// Numbers the sets of levels that pairs connect, in the order of their first columns, and returns
+// how many there are. Rows without entries get kNoLevel. `of_rows` may be null.
+Index find_components(const CrossTable& table, Index rows, Index columns, Code* of_rows,
+                      Code* of_columns);
+
+}  // namespace fastsketch
