@@ -25,4 +25,6 @@ def run_model(source: Source, options: Options) -> Estimate:
             f"y must be one column, not {len(source.design.responses)}; fit each in turn, "
             "or use fastsketch.lstsq"
         )
+    if source.design.absorbed or source.design.endogenous:
+        raise ValueError("absorbed effects and instruments cannot be fitted yet")
     return estimate_least_squares(source, options)

@@ -6,17 +6,20 @@ from typing import Any
 from .._base.typing import Rng
 from .._models.options import check_options
 from .._results.fit import Fit
+from .._results.habits import explains_keywords, refuse_swapped
 from .._sources.arrays import open_arrays
 from .._sources.models import caller_variables
 from ..sketches import Method
 from .dispatch import fit_source
 
 
+@explains_keywords
 def fit(
     X: Any,
     y: Any,
     *,
     intercept: bool = False,
+    missing: str = "raise",
     k: int | None = None,
     method: str | Method = "countsketch",
     estimator: str = "auto",
@@ -24,10 +27,11 @@ def fit(
     weights: Any = None,
     cov_type: str = "nonrobust",
     groups: Any = None,
+    maxlags: int | None = None,
     rng: Rng = None,
     threads: int | None = None,
     progress: bool | None = None,
-) -> Fit:
+) -> Fit | Any:
     """Regress y on the columns of X.
 
     Parameters
@@ -79,14 +83,17 @@ def fit(
         tolerance=tolerance,
         cov_type=cov_type,
         grouped=groups is not None,
+        maxlags=maxlags,
         rng=rng,
     )
     if y is None:
         raise TypeError("y must be an array, not None")
+    refuse_swapped(X, y)
     source = open_arrays(
         X,
         y,
         intercept=intercept,
+        missing=missing,
         weights=weights,
         groups=groups,
         threads=threads,
@@ -95,23 +102,26 @@ def fit(
     return fit_source(source, options)
 
 
+@explains_keywords
 def ols(
     formula: str,
     data: Any,
     *,
     missing: str = "drop",
     csv: Mapping[str, object] | None = None,
+    storage_options: Mapping[str, object] | None = None,
     k: int | None = None,
     method: str | Method = "countsketch",
     estimator: str = "auto",
     tolerance: float = 0.1,
-    weights: str | None = None,
+    weights: Any = None,
     cov_type: str = "nonrobust",
-    groups: str | None = None,
+    groups: Any = None,
+    maxlags: int | None = None,
     rng: Rng = None,
     threads: int | None = None,
     progress: bool | None = None,
-) -> Fit:
+) -> Fit | Any:
     """Fit a formula to a table, to files or to a stream of batches.
 
     Parameters
@@ -147,6 +157,7 @@ def ols(
         tolerance=tolerance,
         cov_type=cov_type,
         grouped=groups is not None,
+        maxlags=maxlags,
         rng=rng,
     )
     source = open_table(
@@ -156,6 +167,7 @@ def ols(
         weights=weights,
         groups=groups,
         csv=csv,
+        storage_options=storage_options,
         namespace=caller_variables(),
         threads=threads,
         progress=progress,

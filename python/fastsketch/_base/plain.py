@@ -15,6 +15,10 @@ _CLASSES: dict[str, Any] = {}
 _KINDS: dict[type, str] = {}
 
 
+class UnknownKindError(ValueError):
+    """No imported module defines a record's kind."""
+
+
 def storable(kind: str) -> Callable[[T], T]:
     """Mark a dataclass or named tuple, whose fields are then stored under this kind.
 
@@ -58,7 +62,10 @@ def from_plain(value: Any) -> Any:
     fields = {name: from_plain(field) for name, field in value.items() if name != KIND}
     if value[KIND] == "dict":
         return dict(fields["items"])
-    cls = _CLASSES[value[KIND]]
+    if (cls := _CLASSES.get(value[KIND])) is None:
+        raise UnknownKindError(
+            f"this holds a {value[KIND]!r}, which this fastsketch does not know; upgrade fastsketch"
+        )
     return getattr(cls, "from_stored", cls)(**fields)
 
 

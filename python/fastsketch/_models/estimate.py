@@ -1,7 +1,9 @@
 """What every model returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, TypeVar
+
+import numpy as np
 
 from .._base.block import Block
 from .._base.plain import storable
@@ -18,6 +20,8 @@ class Details:
 
     # Why `predictor_term` may be NaN for a complete row; it ends "12 rows are NaN, as ...".
     undefined_because: ClassVar[str] = ""
+    # Whether the model's tests are z and χ², and not t and F.
+    z_tests: ClassVar[bool] = False
 
     def title(self) -> str | None:
         """The name of the model, where it is not least squares, as in "Poisson Regression"."""
@@ -71,6 +75,8 @@ class Estimate:
         Whether a sample missed what identifies some aliased columns; `doubts` then says so.
     constant
         The coefficients c with Xc = 1, if X spans a constant; the overall F test leaves it out.
+    unbounded
+        Coefficients that have no finite estimate. They are shown as NaN, but serve prediction.
     absorbed_dof
         The degrees of freedom that absorbed effects took.
     """
@@ -91,8 +97,14 @@ class Estimate:
     doubts: tuple[str, ...] = ()
     missed_columns: bool = False
     constant: Floats | None = None
+    unbounded: Indices = field(default_factory=lambda: np.empty(0, np.intp))
     absorbed_dof: int = 0
     details: tuple[Details, ...] = ()
+
+    @property
+    def undefined(self) -> Indices:
+        """The coefficients that are shown as NaN."""
+        return np.union1d(self.aliased, self.unbounded).astype(np.intp)
 
     def detail(self, kind: type[D]) -> D | None:
         return next((each for each in self.details if isinstance(each, kind)), None)

@@ -38,9 +38,17 @@ class FitBase:
         return details
 
     def _covariance(self, target: str) -> Covariance:
-        if check_choice("target", target, _TARGETS) == "full_data":
+        if check_target(target) == "full_data":
             return self._estimate.sketching
         return self._estimate.sampling + self._estimate.sketching
+
+    def _title(self) -> str:
+        titles = (details.title() for details in self._estimate.details)
+        return next(filter(None, titles), "Least Squares Regression")
+
+    def _has_z_tests(self) -> bool:
+        """Whether tests follow the limit laws, so that only a sketch has degrees of freedom."""
+        return any(details.z_tests for details in self._estimate.details)
 
     def _each(self, target: str) -> TTest:
         return t_test(self._estimate.params, 0.0, *self._covariance(target).variances_and_dofs())
@@ -61,18 +69,22 @@ class FitBase:
 
     def _restrictions(self, hypotheses: Any) -> tuple[Floats, Floats]:
         matrix, null = read_hypotheses(hypotheses, self._design.names)
-        for column in self._estimate.aliased:
+        for column in self._estimate.undefined:
             if matrix[:, column].any():
                 name = self._design.names[column]
-                raise ValueError(f"{name!r} is aliased, so no hypothesis about it can be tested")
+                fault = (
+                    "has no finite estimate" if column in self._estimate.unbounded else "is aliased"
+                )
+                raise ValueError(f"{name!r} {fault}, so no hypothesis about it can be tested")
         return matrix, null
 
     def _aliased_names(self) -> list[Hashable]:
-        return [self._design.names[j] for j in self._estimate.aliased]
+        aliased = np.setdiff1d(self._estimate.aliased, self._estimate.unbounded)
+        return [self._design.names[j] for j in aliased]
 
     def _blanked(self, values: Floats) -> Floats:
         copy = values.copy()
-        copy[self._estimate.aliased] = np.nan
+        copy[self._estimate.undefined] = np.nan
         return copy
 
     def _index(self) -> Any:
@@ -96,9 +108,18 @@ class FitBase:
         return pd.DataFrame(self._blanked(values), index=self._index(), columns=labels)
 
 
+def check_target(target: str) -> str:
+    return check_choice("target", target, _TARGETS)
+
+
 def estimate_of(fit: FitBase) -> Estimate:
     return fit._estimate
 
 
 def design_of(fit: FitBase) -> Design:
     return fit._design
+
+
+def listed(names: list[Hashable], most: int = 8) -> str:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(map(repr, names[:most])) + more

@@ -25,6 +25,9 @@ class PooledTest:
 class PooledFit(Fit):
     """A `Fit` whose coefficients are the mean over several sketches, each of k rows."""
 
+    # So that pickles name no private module.
+    __module__ = "fastsketch"
+
     _pooled: Pooled
 
     @property
