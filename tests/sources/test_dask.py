@@ -267,4 +267,4 @@ def test_without_dask_the_rest_works_and_the_feature_names_its_extra():
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert done.stdout == "fitted\n"
-    assert "pip install 'fastsketch[dask]'" in done.stderr
+    assert 'pip install ".[dask]"' in done.stderr

@@ -1,4 +1,4 @@
-"""Cutting y, weights and groups into the partitions of X."""
+"""Cutting the other arguments into the partitions of X."""
 
 import bisect
 import functools
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..._base.optional import is_instance
+from .order import check_one_order
 from .partitions import Partitions
 from .pieces import Pieces, pieces_of
 
@@ -24,6 +25,7 @@ def align(given: Mapping[str, Any]) -> tuple[Partitions, list[int] | None]:
     pieces = pieces_of(given)
     first, *others = given
     X = pieces[first]
+    check_one_order({n: pieces[n].shuffles if n in pieces else frozenset() for n in given})
     if all(name in pieces and pieces[name].owner is X.owner for name in others):
         return Partitions([pieces[name] for name in given]), X.lengths
 

@@ -1,4 +1,4 @@
-"""X, y, weights and groups, of which at least one is a Dask array or numeric Dask frame."""
+"""X, y and what their rows carry, of which at least one is a Dask array or numeric Dask frame."""
 
 import functools
 import math
@@ -13,7 +13,8 @@ from ..._base.optional import is_dask, is_instance
 from ..memory import ArraySource, open_local
 from ..source import Reading, Source
 from .alignment import align, rows_of
-from .pieces import is_array, is_frame, is_persisted
+from .order import check_one_order
+from .pieces import is_array, is_frame, is_persisted, shuffles_of
 from .source import DaskSource, Read, Tally
 
 
@@ -24,6 +25,7 @@ def open_dask_arrays(
     name = next(iter(arguments))
     if not is_dask(arguments[name]):
         # With X in this process, the other columns are small beside it.
+        check_one_order({key: shuffles_of(value) for key, value in arguments.items()})
         computed = {key: v.compute() if is_dask(v) else v for key, v in arguments.items()}
         return open_local(computed, intercept, missing, reading)
 

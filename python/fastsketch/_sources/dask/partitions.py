@@ -13,7 +13,7 @@ import dask
 from dask.delayed import Delayed
 
 from ..._base.optional import is_instance
-from .pieces import Pieces, make_tasks
+from .pieces import Pieces, make_constant, make_tasks
 
 T = TypeVar("T")
 
@@ -23,13 +23,17 @@ _QUIET_SECONDS = 1.0
 
 
 class Partitions:
-    """Collections with `count` partitions each, of which the i-th ones hold the same rows."""
+    """Collections with `count` partitions each, of which the i-th ones hold the same rows.
+
+    Unless they are `ordered`, a partition's rows may come in another order on each reading.
+    """
 
     def __init__(self, collections: Sequence[Pieces]) -> None:
         self._collections = collections
         self._graph = {key: task for c in collections for key, task in c.graph.items()}
         self._keys = list(zip(*(c.keys for c in collections), strict=True))
         self.count = len(self._keys)
+        self.ordered = not any(collection.shuffles for collection in collections)
 
     def fold(
         self,
@@ -45,12 +49,14 @@ class Partitions:
         By default a partition's extra is its number. Given fewer extras than there are
         partitions, only the first partitions are read.
         """
-        # As bytes, the step is cheap for the scheduler, and its arrays come back aligned.
-        packed = cloudpickle.dumps(step)
+        # As bytes, the step is cheap for the scheduler, and its arrays come back aligned. Under a
+        # key of its own, it goes to each worker once.
+        packed = make_constant("step", cloudpickle.dumps(step))
         extras = range(self.count) if extras is None else extras
-        steps = (functools.partial(_apply, packed, extra) for extra in extras)
-        level = make_tasks("map", zip(steps, self._keys, strict=False))
-        graph = {**self._graph, **level}
+        steps = (functools.partial(_apply, extra) for extra in extras)
+        inputs = ((*packed, *keys) for keys in self._keys)
+        level = make_tasks("map", zip(steps, inputs, strict=False))
+        graph = {**self._graph, **packed, **level}
         while len(keys := list(level)) > 1:
             groups = (keys[start : start + _FAN_IN] for start in range(0, len(keys), _FAN_IN))
             level = make_tasks("merge", ((functools.partial(_merge_all, merge), g) for g in groups))
@@ -60,7 +66,7 @@ class Partitions:
         return copy.deepcopy(result)
 
 
-def _apply(packed: bytes, extra: Any, *pieces: Any) -> Any:
+def _apply(extra: Any, packed: bytes, *pieces: Any) -> Any:
     return pickle.loads(packed)(extra, *pieces)
 
 

@@ -9,9 +9,10 @@ from typing import Any
 
 import dask
 from dask.core import istask
-from dask.task_spec import Task, TaskRef
+from dask.task_spec import DataNode, Task, TaskRef
 
 from ..._base.optional import is_instance
+from .order import moves_rows, shuffles_among, task_names
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,18 +20,19 @@ class Pieces:
     """The partitions of one collection, and their `lengths` if those are known.
 
     `owner` is the collection, which keeps persisted partitions alive. Pieces with one owner
-    have the same rows in each partition.
+    have the same rows in each partition. `shuffles` names the steps that reorder their rows.
     """
 
     graph: Mapping[Any, Any]
     keys: Sequence[Any]
     lengths: list[int] | None = None
     owner: Any = None
+    shuffles: frozenset[str] = frozenset()
 
     def derive(self, calls: Iterable[tuple[Callable[..., Any], Sequence[Any]]]) -> "Pieces":
         """New partitions, each a function of some keys."""
         tasks = make_tasks("piece", calls)
-        return Pieces({**self.graph, **tasks}, list(tasks), None, self.owner)
+        return Pieces({**self.graph, **tasks}, list(tasks), None, self.owner, self.shuffles)
 
 
 def make_tasks(
@@ -41,6 +43,11 @@ def make_tasks(
         (name, i): Task((name, i), function, *map(TaskRef, keys))
         for i, (function, keys) in enumerate(calls)
     }
+
+
+def make_constant(title: str, value: Any) -> dict[Any, Any]:
+    key = f"fastsketch-{title}-{uuid.uuid4().hex}"
+    return {key: DataNode(key, value)}
 
 
 def is_array(value: object) -> bool:
@@ -55,11 +62,14 @@ def is_persisted(collection: Any) -> bool:
     """Whether the partitions wait in memory, so that reading them computes next to nothing."""
     if is_array(collection):
         return not any(map(istask, collection.dask.values()))
-    return all(type(root).__name__ in ("FromGraph", "FromPandas") for root in _roots(collection))
+    roots = (step for step in collection.expr.walk() if not step.dependencies())
+    return all(type(root).__name__ in ("FromGraph", "FromPandas") for root in roots)
 
 
-def _roots(frame: Any) -> list[Any]:
-    return [expr for expr in frame.expr.walk() if not expr.dependencies()]
+def shuffles_of(value: Any) -> frozenset[str]:
+    """The steps that reorder the rows of any argument, if it is computed by itself."""
+    is_lazy = is_array(value) or is_frame(value)
+    return shuffles_among(task_names(value.__dask_graph__() if is_lazy else ()))
 
 
 def pieces_of(collections: Mapping[str, Any]) -> dict[str, Pieces]:
@@ -77,18 +87,16 @@ def _of_arrays(arrays: list[Any]) -> list[Pieces]:
         replace(
             _of_delayed(array.to_delayed(optimize_graph=False).ravel(), owner),
             lengths=None if math.isnan(array.shape[0]) else list(array.chunks[0]),
+            # Optimizing an array renames its tasks.
+            shuffles=shuffles_of(owner),
         )
         for array, owner in zip(dask.optimize(*whole_rows), arrays, strict=True)
     ]
 
 
 def _of_frames(frames: list[Any]) -> list[Pieces]:
-    from dask.dataframe.dask_expr._expr import are_co_aligned
-
     first, *others = frames
-    # Dask also counts two readings of the same files as aligned, and then cuts them differently.
-    one_origin = set.intersection(*({root._name for root in _roots(frame)} for frame in frames))
-    if not (others and one_origin and are_co_aligned(*(frame.expr for frame in frames))):
+    if not (others and _are_cut_alike(frames)):
         return [_of_delayed(frame.to_delayed(), frame) for frame in frames]
     # Optimized apart, columns of one frame would be read in different partitions, and a shuffle
     # would be run for each, leaving their rows in different orders.
@@ -101,14 +109,28 @@ def _of_frames(frames: list[Any]) -> list[Pieces]:
         align_dataframes=False,
     )
     both = _of_delayed(together.to_delayed(), frames)
+    if len(both.shuffles) > 1 and len(both.shuffles) > len(shuffles_of(together)):
+        # The optimizer has given some of them a shuffle of their own after all.
+        both = _of_delayed(together.to_delayed(optimize_graph=False), frames)
     return [
         both.derive((operator.itemgetter(place), [key]) for key in both.keys)
         for place in range(len(frames))
     ]
 
 
+def _are_cut_alike(frames: list[Any]) -> bool:
+    """Whether they come from one frame, by steps that leave each row in its partition."""
+    if len({frame.npartitions for frame in frames}) > 1:
+        return False
+    names = [task_names(frame.__dask_graph__()) for frame in frames]
+    shared = set.intersection(*names)
+    return bool(shared) and not any(map(moves_rows, set.union(*names) - shared))
+
+
 def _of_delayed(parts: Sequence[Any], owner: Any) -> Pieces:
-    return Pieces(dict(parts[0].dask), [part.key for part in parts], None, owner)
+    graph = dict(parts[0].dask)
+    keys = [part.key for part in parts]
+    return Pieces(graph, keys, None, owner, shuffles_among(task_names(graph)))
 
 
 def _together(*pieces: Any) -> tuple[Any, ...]:

@@ -53,6 +53,7 @@ class DaskSource(Source):
     """Rows have the positions that they would have in memory, so a seed means the same sketch.
 
     That takes the length of each partition. If `lengths` is None, they are counted when needed.
+    After a shuffle, the rows of a partition take its positions in any order.
     """
 
     def __init__(
@@ -67,7 +68,9 @@ class DaskSource(Source):
         entries_per_row: float | None = None,
     ) -> None:
         rows = None if lengths is None else sum(lengths)
-        super().__init__(design, reading, rows=rows, entries_per_row=entries_per_row)
+        super().__init__(
+            design, reading, rows=rows, ordered=partitions.ordered, entries_per_row=entries_per_row
+        )
         self.read_cost = _PERSISTED_READ_COST if persisted else _COMPUTED_READ_COST
         self._partitions, self._read, self._lengths = partitions, read, lengths
 
