@@ -7,9 +7,9 @@ import struct
 import numpy as np
 
 
-def read_file(raw):
+def read_file(raw, expected_version=1):
     magic, version, header_bytes, payload_bytes = struct.unpack_from("<8sIIQ", raw)
-    assert (magic, version, header_bytes % 8) == (b"\x89FSK\r\n\x1a\n", 1, 0)
+    assert (magic, version, header_bytes % 8) == (b"\x89FSK\r\n\x1a\n", expected_version, 0)
     assert len(raw) == 24 + header_bytes + payload_bytes + 32
     assert hashlib.sha256(raw[:-32]).digest() == raw[-32:]
     return json.loads(raw[24 : 24 + header_bytes]), np.frombuffer(

@@ -155,7 +155,7 @@ def test_every_truncation_and_every_altered_byte_is_refused():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda raw: write_file(*read_file(raw), version=2), "newer format version 2.*upgrade"),
+        (lambda raw: write_file(*read_file(raw), version=3), "newer format version 3.*upgrade"),
         (lambda raw: write_file(*read_file(raw), version=0), "damaged"),
         (lambda raw: raw[:-40] + bytes(8) + raw[-32:], "altered: its checksum"),
         (lambda raw: raw + b"\n", "past its end"),

@@ -6,6 +6,7 @@ from typing import Any
 
 from .._api.dispatch import fit_source
 from .._api.stored.envelope import starts_as_sketch
+from .._api.stored.sketch import select_columns
 from .._base.checks import check_probability
 from .._models.options import COV_TYPES, ESTIMATORS, check_options
 from .._results.fit import Fit
@@ -96,12 +97,12 @@ def _fit_data(args: argparse.Namespace, paths: list[str], formula: str) -> Fit:
 def _fit_sketches(args: argparse.Namespace, paths: list[str]) -> Fit:
     _refuse(args, _FOR_DATA, "needs the data, and does not apply to a saved sketch")
     sketch, columns = load_merged(paths), None
-    if (sums := sketch._state.sums) is not None and (args.columns or args.drop):
+    if sketch.columns and (args.columns or args.drop):
         known = sketch.columns
         # Indices and other names that are not text are typed as text.
         typed = {str(name): name for name in known}
         kept, dropped = (
-            sums.columns.select(typed.get(word, word) for word in words or ())
+            select_columns(sketch, [typed.get(word, word) for word in words or ()])
             for words in (args.columns, args.drop)
         )
         columns = [known[j] for j in kept or range(len(known)) if j not in dropped]

@@ -6,7 +6,7 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
-from .._api.stored.sketch import RegressionSketch
+from .._api.stored.sketch import RegressionSketch, method_name
 from . import options
 
 
@@ -46,7 +46,7 @@ def _matches(pattern: str) -> list[str]:
 
 def save(sketch: RegressionSketch, path: str) -> None:
     sketch.save(path)
-    print(
-        f"{path}: {sketch.nobs:,} rows and {len(sketch.columns):,} columns in a "
-        f"{sketch.method.name} sketch of k = {sketch.k:,}"
-    )
+    kept = "an exact summary"
+    if sketch.k is not None:
+        kept = f"a {method_name(sketch)} sketch of k = {sketch.k:,}"
+    print(f"{path}: {sketch.nobs:,} rows and {len(sketch.columns):,} columns in {kept}")

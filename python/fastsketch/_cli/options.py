@@ -54,9 +54,10 @@ def add_target_option(group: Any, meaning: str) -> None:
 def add_sketch_options(parser: argparse.ArgumentParser, *, stored: bool) -> None:
     """Options that are left out are None, so that a command can tell which were given."""
     methods = [name for name, kind in METHODS.items() if kind().mergeable or not stored]
+    methods += ["exact"] * stored
     add = parser.add_argument
-    size = "rows of the sketch" + ("" if stored else " (default: chosen from the data)")
-    add("-k", "--k", type=whole_number, required=stored, help=size)
+    size = f"rows of the sketch ({'not for exact' if stored else 'default: chosen from the data'})"
+    add("-k", "--k", type=whole_number, help=size)
     add("--method", help=f"one of {', '.join(methods)} (default: countsketch)")
     add("--seed", "--rng", type=int, help="seed of the random draws (default: a new one)")
     add("--weights", metavar="COLUMN", help="weights, as for weighted least squares")

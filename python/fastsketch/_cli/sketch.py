@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from .._api.stored.sketch import RegressionSketch
+from .._api.stored.sketch import RegressionSketch, take_in
 from .._base.warnings import warn
 from . import options
 from .merge import save
@@ -11,7 +11,8 @@ from .merge import save
 _EXAMPLES = """The formula is run as Python code; use only formulas that you trust.
 Sketches to be merged need the same formula, k and method, with the levels listed.
 
-example:
+examples:
+  fastsketch sketch jan.csv "y ~ a + b + c" --method exact -o jan.fsk
   fastsketch sketch jan.csv "y ~ x + C(g, levels=['a', 'b'])" -k 20000 -o jan.fsk"""
 
 
@@ -19,7 +20,7 @@ def register(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "sketch",
         help="save a sketch of files, to merge and fit later",
-        usage="%(prog)s DATA... FORMULA -k K -o FILE [options]",
+        usage="%(prog)s DATA... FORMULA {-k K | --method exact} -o FILE [options]",
         description="Sketch the columns of a formula, and save the result.",
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
@@ -36,7 +37,7 @@ def register(subparsers: Any) -> None:
         "--shard", type=int, help="with --seed, a number of its own for each part to be merged"
     )
     options.add_reader_options(parser)
-    parser.set_defaults(run=_run)
+    parser.set_defaults(run=_run, refuse=parser.error)
 
 
 def _run(args: argparse.Namespace) -> None:
@@ -45,6 +46,8 @@ def _run(args: argparse.Namespace) -> None:
     paths, formula = options.split_inputs(args.inputs)
     if formula is None:
         raise options.no_formula_error()
+    if args.k is None and args.method != "exact":
+        args.refuse("the following arguments are required: -k/--k, unless --method is exact")
     options.check_output(args.output)
     sketch = RegressionSketch(
         args.k,
@@ -59,5 +62,5 @@ def _run(args: argparse.Namespace) -> None:
                 f"{next(iter(record.state))} takes numbers from these data, so this sketch will "
                 "not merge with one of other data; put the numbers in the formula"
             )
-        sketch._take_in(source, record)
+        take_in(sketch, source, record)
     save(sketch, args.output)

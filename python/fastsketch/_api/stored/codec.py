@@ -17,7 +17,9 @@ from ...sketches._base import MOST_ROWS
 from .columns import Columns, Formula, Scalar
 from .draws import MOST_POSITIONS, Draws, join_draws
 from .envelope import Bytes, pack, unpack
-from .state import State, Sums, check_mergeable
+from .exact import EXACT, ExactState
+from .state import State, check_mergeable
+from .sums import Sums
 
 _NUMBER = np.dtype("<f8")
 _MOST_KEY = 2**64 - 1
@@ -27,12 +29,17 @@ _LARGEST = 1e200
 _REAL_MOMENTS = ("weight", "mean", "centred_squares")
 
 
-def encode(state: State) -> list[Bytes]:
-    method: Any = state.method
+def encode(state: State | ExactState) -> list[Bytes]:
+    """In the oldest version that holds the state, so that older releases read what they can."""
+    if isinstance(state, ExactState):
+        version, k, name, parameters = 2, None, EXACT, {}
+    else:
+        method: Any = state.method
+        version, k, name, parameters = 1, state.k, method.name, dataclasses.asdict(method)
     header: dict[str, Any] = {
         "writer": f"fastsketch {__version__}",
-        "k": state.k,
-        "method": {"name": method.name, "parameters": dataclasses.asdict(method)},
+        "k": k,
+        "method": {"name": name, "parameters": parameters},
         "seed": state.seed,
         "shard": state.shard,
         "draws": [draws._asdict() for draws in state.draws],
@@ -45,35 +52,39 @@ def encode(state: State) -> list[Bytes]:
             **{key: getattr(sums.moments, key) for key in ("nobs", *_REAL_MOMENTS)},
             "dropped": sums.dropped,
         }
+        if math.isfinite(sums.moments.log_weights):
+            header["data"]["log_weights"] = sums.moments.log_weights
         arrays = [np.ascontiguousarray(values, _NUMBER) for values in (sums.matrix, sums.cross)]
     text = json.dumps(header, allow_nan=False)
-    return pack(text.encode("ascii"), (array.data.cast("B") for array in arrays))
+    return pack(version, text.encode("ascii"), (array.data.cast("B") for array in arrays))
 
 
-def decode(file: BinaryIO, name: str) -> State:
-    header, payload = unpack(file, name)
+def decode(file: BinaryIO, name: str) -> State | ExactState:
+    version, header, payload = unpack(file, name)
     try:
-        return _state(json.loads(header.decode("utf-8")), payload)
+        return _state(version, json.loads(header.decode("utf-8")), payload)
     except (ValueError, TypeError, KeyError, OverflowError, RecursionError) as error:
         reason = f"it has no {error}" if isinstance(error, KeyError) else str(error)[:300]
         raise ValueError(f"{name} is not a valid sketch file: {reason}") from None
 
 
-def _state(header: Any, payload: memoryview) -> State:
+def _state(version: int, header: Any, payload: memoryview) -> State | ExactState:
     header = _of_type("the header", header, dict)
-    state = State(
-        check_integer("k", header["k"], maximum=MOST_ROWS),
-        _method(_of_type("method", header["method"], dict)),
-        check_integer("seed", header["seed"], minimum=0, maximum=_MOST_KEY),
-        check_integer("shard", header["shard"], minimum=0, maximum=_MOST_KEY),
-        join_draws(map(_draws, _of_type("draws", header["draws"], list))),
-    )
+    method = _of_type("method", header["method"], dict)
+    seed, shard = (_count(header, key, _MOST_KEY) for key in ("seed", "shard"))
+    draws = join_draws(map(_draws, _of_type("draws", header["draws"], list)))
+    state: State | ExactState
+    if version >= 2 and method.get("name") == EXACT:
+        k, state = None, ExactState(seed, shard, draws)
+    else:
+        k = check_integer("k", header["k"], maximum=MOST_ROWS)
+        state = State(k, _method(method), seed, shard, draws)
     if header["data"] is None:
-        if payload or state.draws:
+        if payload or draws:
             raise ValueError("it has numbers or draws, but no columns")
         return state
-    sums = _sums(_of_type("data", header["data"], dict), state.k, payload)
-    if sums.moments.nobs > sum(draws.stop - draws.start for draws in state.draws):
+    sums = _sums(_of_type("data", header["data"], dict), k, payload)
+    if sums.moments.nobs > sum(each.stop - each.start for each in draws):
         raise ValueError("it has more rows than draws")
     return dataclasses.replace(state, sums=sums)
 
@@ -98,7 +109,8 @@ def _draws(entry: Any) -> Draws:
     return Draws(seed, shard, start, stop, check_integer("generator", entry["generator"]))
 
 
-def _sums(data: dict[str, Any], k: int, payload: memoryview) -> Sums:
+def _sums(data: dict[str, Any], k: int | None, payload: memoryview) -> Sums:
+    """Without k, the matrix is square."""
     names = tuple(map(_name, _of_type("names", data["names"], list)))
     if not names or len(set(names)) < len(names):
         raise ValueError("its names are missing or repeated")
@@ -106,14 +118,16 @@ def _sums(data: dict[str, Any], k: int, payload: memoryview) -> Sums:
     labelled = check_flag("labelled", data["labelled"])
     columns = Columns(names, _name(data["response"]), labelled, formula)
 
-    reals = [check_real(key, data[key]) for key in _REAL_MOMENTS]
-    moments = Moments(_count(data, "nobs"), *reals, log_weights=float("nan"))
+    weight, mean, squares = (check_real(key, data[key]) for key in _REAL_MOMENTS)
+    logs = check_real("log_weights", data["log_weights"]) if "log_weights" in data else math.nan
+    moments = Moments(_count(data, "nobs"), weight, mean, squares, logs)
     if min(moments.weight, moments.centred_squares) < 0 or (moments.nobs > 0) != (
         moments.weight > 0
     ):
         raise ValueError("its moments are impossible")
 
     width = len(names) + 2
+    k = k or width
     if k < width or len(payload) != _NUMBER.itemsize * (k + 1) * width:
         raise ValueError(f"its numbers do not make a sketch of {k:,} × {width:,}")
     numbers = np.frombuffer(payload, _NUMBER).astype(np.float64).reshape(k + 1, width)

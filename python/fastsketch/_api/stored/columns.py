@@ -48,6 +48,11 @@ class Columns:
 
     @classmethod
     def of(cls, design: Design, formula: Formula | None = None) -> "Columns":
+        if design.absorbed or design.instruments:
+            raise ValueError(
+                "a stored sketch holds no absorbed effects or instruments; write '+ C(g)' in place "
+                "of '| g', or fit the data themselves"
+            )
         if len(design.responses) != 1:
             raise ValueError(f"y must be one column, not {len(design.responses)}")
         if not design.names:

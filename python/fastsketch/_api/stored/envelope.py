@@ -13,7 +13,7 @@ from ..._base.checks import check_memory
 
 # The high bit and the line endings show up a transfer in text mode.
 MAGIC = b"\x89FSK\r\n\x1a\n"
-VERSION = 1
+NEWEST_VERSION = 2
 _PREFIX = struct.Struct("<8sIIQ")
 _CHECKSUM_BYTES = 32
 _PIECE_BYTES = 1 << 20
@@ -21,19 +21,19 @@ _PIECE_BYTES = 1 << 20
 Bytes = bytes | memoryview
 
 
-def pack(header: bytes, payload: Iterable[Bytes]) -> list[Bytes]:
+def pack(version: int, header: bytes, payload: Iterable[Bytes]) -> list[Bytes]:
     """The pieces of a file."""
     numbers = list(payload)
     header += b" " * (-len(header) % 8)
-    prefix = _PREFIX.pack(MAGIC, VERSION, len(header), sum(map(len, numbers)))
+    prefix = _PREFIX.pack(MAGIC, version, len(header), sum(map(len, numbers)))
     checksum = hashlib.sha256()
     for piece in prefix, header, *numbers:
         checksum.update(piece)
     return [prefix, header, *numbers, checksum.digest()]
 
 
-def unpack(file: BinaryIO, name: str) -> tuple[bytes, memoryview]:
-    """The header and payload of a file that is whole. Memory grows only with the bytes read."""
+def unpack(file: BinaryIO, name: str) -> tuple[int, bytes, memoryview]:
+    """The version, header and payload of a whole file. Memory grows only with the bytes read."""
     prefix = file.read(_PREFIX.size)
     if not MAGIC.startswith(prefix[: len(MAGIC)]):
         if prefix[1:4] == MAGIC[1:4]:
@@ -42,10 +42,10 @@ def unpack(file: BinaryIO, name: str) -> tuple[bytes, memoryview]:
     if len(prefix) < _PREFIX.size:
         raise ValueError(f"{name} is truncated: it has only {len(prefix)} bytes")
     _, version, header_bytes, payload_bytes = _PREFIX.unpack(prefix)
-    if version > VERSION:
+    if version > NEWEST_VERSION:
         raise ValueError(
             f"{name} has the newer format version {version}, and this fastsketch reads up to "
-            f"version {VERSION}; upgrade fastsketch"
+            f"version {NEWEST_VERSION}; upgrade fastsketch"
         )
 
     expected = header_bytes + payload_bytes + _CHECKSUM_BYTES
@@ -64,7 +64,7 @@ def unpack(file: BinaryIO, name: str) -> tuple[bytes, memoryview]:
     checksum.update(body)
     if version < 1 or checksum.digest() != rest[-_CHECKSUM_BYTES:]:
         raise ValueError(f"{name} is damaged or was altered: its checksum is wrong; copy it again")
-    return bytes(body[:header_bytes]), body[header_bytes:]
+    return version, bytes(body[:header_bytes]), body[header_bytes:]
 
 
 def starts_as_sketch(path: str) -> bool:

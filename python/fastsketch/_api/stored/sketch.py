@@ -19,6 +19,7 @@ from ...sketches._api import resolve_method
 from ...sketches._protocol import check_sketch_size
 from .codec import decode, encode
 from .columns import Columns, Formula
+from .exact import EXACT, ExactState
 from .state import State, check_mergeable
 from .submodel import fit_submodel
 
@@ -26,14 +27,16 @@ from .submodel import fit_submodel
 class RegressionSketch:
     """A sketch of X and y that grows by updates, merges with others, and can be saved.
 
-    It fits any model on a subset of its columns without the data, in one-pass precision.
+    It fits any model on a subset of its columns without the data: in one-pass precision, or
+    with ``method="exact"`` as the full fit would.
 
     Parameters
     ----------
     k
-        The rows of the sketch. It takes 8·k·(p + 2) bytes.
+        The rows of the sketch. It takes 8·k·(p + 2) bytes. Leave it out for "exact".
     method
-        A name, or an object from `fastsketch.sketches` that is `mergeable`.
+        A name, or an object from `fastsketch.sketches` that is `mergeable`. "exact" keeps a
+        square summary of 8·(p + 2)² bytes, at a cost of p² for each row where a sketch's is p.
     rng
         None, a seed or a `numpy.random.Generator`.
     shard
@@ -51,28 +54,44 @@ class RegressionSketch:
     >>> first.merge(second)
     >>> first.fit(intercept=True).params.round(1)
     array([1., 2., 3.])
+    >>> exact = fs.RegressionSketch(method="exact")
+    >>> exact.update(X, y)
+    >>> np.allclose(exact.fit(columns=[1]).params, fs.fit(X[:, 1], y).params)
+    True
     """
 
     __module__ = "fastsketch"
-    _state: State
+    _state: State | ExactState
     _lock: threading.Lock
 
     def __init__(
-        self, k: int, *, method: str | Method = "countsketch", rng: Rng = None, shard: int = 0
+        self,
+        k: int | None = None,
+        *,
+        method: str | Method = "countsketch",
+        rng: Rng = None,
+        shard: int = 0,
     ) -> None:
-        chosen = check_mergeable(resolve_method(method))
         shard = check_integer("shard", shard, minimum=0, maximum=2**64 - 1)
+        if method == EXACT:
+            if k is not None:
+                raise ValueError("method='exact' takes no k: its size follows from the columns")
+            self._adopt(ExactState(resolve_seed(rng), shard))
+            return
+        chosen = check_mergeable(resolve_method(method))
+        if k is None:
+            raise TypeError("a sketch needs k, its number of rows; or use method='exact'")
         self._adopt(State(check_sketch_size(chosen, k, 3), chosen, resolve_seed(rng), shard))
 
     @property
-    def k(self) -> int:
-        """The rows of the sketch."""
-        return self._state.k
+    def k(self) -> int | None:
+        """The rows of the sketch; None for an exact one."""
+        return self._state.k if isinstance(self._state, State) else None
 
     @property
-    def method(self) -> Method:
-        """The method, with its parameters."""
-        return self._state.method
+    def method(self) -> Method | str:
+        """The method, with its parameters; or "exact"."""
+        return self._state.method if isinstance(self._state, State) else EXACT
 
     @property
     def seed(self) -> int:
@@ -105,7 +124,7 @@ class RegressionSketch:
         """
         if y is None:
             raise TypeError("y must be an array, not None")
-        self._take_in(open_arrays(X, y, weights=weights, threads=threads), None)
+        take_in(self, open_arrays(X, y, weights=weights, threads=threads), None)
 
     def update_formula(
         self,
@@ -114,7 +133,8 @@ class RegressionSketch:
         *,
         missing: str = "drop",
         csv: Mapping[str, object] | None = None,
-        weights: str | None = None,
+        storage_options: Mapping[str, object] | None = None,
+        weights: Any = None,
         threads: int | None = None,
         progress: bool | None = None,
     ) -> None:
@@ -134,11 +154,12 @@ class RegressionSketch:
             missing=missing,
             weights=weights,
             csv=csv,
+            storage_options=storage_options,
             namespace=caller_variables(),
             threads=threads,
             progress=progress,
         )
-        self._take_in(source, record_formula(formula, source))
+        take_in(self, source, record_formula(formula, source))
 
     def merge(self, other: "RegressionSketch") -> None:
         """Take in the rows of another sketch, which is left as it is.
@@ -152,7 +173,7 @@ class RegressionSketch:
             raise TypeError(f"other must be a RegressionSketch, not {type(other).__name__}")
         with self._lock:
             try:
-                self._state = self._state.merged(other._state)
+                self._state = _merged(self._state, other._state)
             except ValueError as error:
                 raise ValueError(f"the sketches cannot be merged: {error}") from None
 
@@ -168,7 +189,8 @@ class RegressionSketch:
         Parameters
         ----------
         estimator
-            One that needs a single pass: "complete", "partial" or "combined".
+            One that needs a single pass: "complete", "partial" or "combined". From an exact
+            summary, each is the same as "exact".
         columns
             Names, or indices where there are none; all by default. A term of a formula, such as
             ``"C(g)"``, stands for all its columns, and "Intercept" is a column like any other.
@@ -198,7 +220,7 @@ class RegressionSketch:
     def __repr__(self) -> str:
         return (
             f"<RegressionSketch of {self.nobs:,} rows and {len(self.columns):,} columns: "
-            f"k={self.k}, method={self.method.name!r}, seed={self.seed}, shard={self.shard}>"
+            f"k={self.k}, method={method_name(self)!r}, seed={self.seed}, shard={self.shard}>"
         )
 
     # A pickle holds the bytes of the file, so it lasts as long.
@@ -208,15 +230,34 @@ class RegressionSketch:
     def __setstate__(self, state: bytes) -> None:
         self._adopt(decode(io.BytesIO(state), "the pickled sketch"))
 
-    def _adopt(self, state: State) -> None:
+    def _adopt(self, state: State | ExactState) -> None:
         self._state = state
         # Two updates at once would use the same draws, and one of them would be lost.
         self._lock = threading.Lock()
 
-    def _take_in(self, source: Source, formula: Formula | None) -> None:
-        columns = Columns.of(source.design, formula)
-        with self._lock:
-            self._state = self._state.updated(source, columns)
+
+def method_name(sketch: RegressionSketch) -> str:
+    return sketch.method if isinstance(sketch.method, str) else sketch.method.name
+
+
+def select_columns(sketch: RegressionSketch, wanted: Iterable[Hashable]) -> list[int]:
+    """The places among the sketch's columns of these names, terms or indices."""
+    sums = sketch._state.sums
+    return [] if sums is None else sums.columns.select(wanted)
+
+
+def take_in(sketch: RegressionSketch, source: Source, formula: Formula | None) -> None:
+    columns = Columns.of(source.design, formula)
+    with sketch._lock:
+        sketch._state = sketch._state.updated(source, columns)
+
+
+def _merged(ours: State | ExactState, theirs: State | ExactState) -> State | ExactState:
+    if isinstance(ours, State) and isinstance(theirs, State):
+        return ours.merged(theirs)
+    if isinstance(ours, ExactState) and isinstance(theirs, ExactState):
+        return ours.merged(theirs)
+    raise ValueError("one is exact and the other is not; use one method")
 
 
 def _file_name(path: str | os.PathLike[str]) -> str:

@@ -7,54 +7,16 @@ import numpy as np
 
 from ..._base.block import Block
 from ..._base.seeds import Key
-from ..._base.typing import Floats
 from ..._base.warnings import warn
 from ..._models.least_squares.choose import checked_size
 from ..._models.least_squares.sketched import FirstPass, first_pass_sizes, start_first_pass
 from ..._passes.combine import Wrapper
 from ..._passes.magnitudes import run_checked
-from ..._passes.moments import Moments
 from ..._sources.source import Source
 from ...sketches import Method
 from .columns import Columns
 from .draws import Draws, join_draws, next_position
-
-
-@dataclass(frozen=True, eq=False)
-class Sums:
-    """For A = [1 | X | y]: `matrix` is S·W^½·A, and `cross` the exact AᵀWy."""
-
-    columns: Columns
-    matrix: Floats
-    cross: Floats
-    moments: Moments
-    dropped: int
-
-    def __post_init__(self) -> None:
-        # These hold squares, so they overflow long before the matrix does.
-        moments = self.moments.weight, self.moments.mean, self.moments.centred_squares
-        if not (np.isfinite(self.cross).all() and np.isfinite(moments).all()):
-            raise ValueError("the sums overflow; rescale the data, or the weights")
-
-    def __add__(self, other: "Sums") -> "Sums":
-        order = self.columns.order_in(other.columns)
-        moments = replace(self.moments)
-        moments.merge(other.moments)
-        theirs = other.matrix if order == sorted(order) else other.matrix.take(order, axis=1)
-        with np.errstate(over="ignore"):
-            cross = self.cross + other.cross[order]
-        return Sums(
-            self.columns, self.matrix + theirs, cross, moments, self.dropped + other.dropped
-        )
-
-    def repeats(self, other: "Sums") -> bool:
-        """Whether the exact sums agree, as they hardly can for different rows."""
-        if not 0 < self.moments.nobs == other.moments.nobs:
-            return False
-        theirs = other.cross[self.columns.order_in(other.columns)]
-        # Counts may agree by chance, and y = 0 leaves nothing to compare.
-        telling = bool((self.cross % 1).any() or self.moments.nobs > 1000) and self.cross.any()
-        return bool(telling and np.allclose(self.cross, theirs, rtol=1e-11, atol=0))
+from .sums import REPEATED_ROWS, Sums
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,10 +33,7 @@ class State:
     def updated(self, source: Source, columns: Columns) -> "State":
         checked_size(self.method, self.k, len(columns.names))
         if self.sums is not None:
-            try:
-                self.sums.columns.order_in(columns)
-            except ValueError as error:
-                raise ValueError(f"these data do not match the sketch: {error}") from None
+            self.sums.check_update(columns)
         start, key = next_position(self.draws, self.seed, self.shard), Key(self.seed, self.shard)
         first = partial(start_first_pass, self.method, self.k, source.design.width, key, True)
         done = run_checked(
@@ -97,19 +56,20 @@ class State:
             return self
         state = self._with(other.draws, other.sums)
         if self.sums is not None and self.sums.repeats(other.sums):
-            warn("these two sketches seem to be of the same rows, which now count twice")
+            warn(REPEATED_ROWS)
         return state
 
     def _with(self, draws: tuple[Draws, ...], sums: Sums) -> "State":
         joined = join_draws((*self.draws, *draws))
-        return replace(self, draws=joined, sums=sums if self.sums is None else self.sums + sums)
+        total = sums if self.sums is None else self.sums.joined(sums, np.add)
+        return replace(self, draws=joined, sums=total)
 
 
 def check_mergeable(method: Method) -> Method:
     if not method.mergeable:
         raise ValueError(
             f"{method} depends on all the rows at once, so its sketches cannot be updated or "
-            "merged; use method='countsketch', 'sparse_sign' or 'hadamard'"
+            "merged; use method='countsketch', 'sparse_sign', 'hadamard' or 'exact'"
         )
     return method
 

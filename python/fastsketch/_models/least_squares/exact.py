@@ -115,6 +115,21 @@ def fit_exactly(source: Source) -> ExactFit:
     return first
 
 
+def summarise_exactly(source: Source) -> tuple[Floats, Moments]:
+    """An upper triangular root of the Gram matrix of [1 | X | y], good enough for any submodel."""
+    width = source.design.width
+    if source.rereadable and (source.rows_hint or np.inf) * width**2 > _CHEAP:
+        gram = run_checked(source, partial(Gram, width), _gram_sizes)
+        moments = Moments.from_gram(gram)
+        if moments.nobs:
+            rooted = GramRoot.of(gram)
+            is_close = moments.centred_squares > 1e4 * rooted.root[-1, -1] ** 2
+            if rooted.probe is None and rooted.loss <= 1e6 and not is_close:
+                return rooted.root, moments
+    both = run_checked(source, partial(start_triangle, width), _triangle_sizes)
+    return both.first.inner.matrix, both.second
+
+
 def _improved(source: Source, first: ExactFit, rooted: GramRoot) -> ExactFit:
     """The fit from the Gram matrix, with the fewest further passes that make it sound."""
     start, moments = first.regression, first.moments

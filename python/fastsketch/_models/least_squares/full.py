@@ -30,12 +30,11 @@ _SMALLEST_SHARE = 1e-4
 _MOST_SCORE_PASSES = 4
 
 
-def estimate_exact(source: Source, options: Options, fit: ExactFit | None = None) -> Estimate:
-    fit = fit or fit_exactly(source)
+def classical_estimate(fit: ExactFit) -> Estimate:
     regression, nobs = fit.regression, fit.moments.nobs
     factor = regression.factor
     dof = residual_dof(nobs, factor.rank)
-    estimate = Estimate(
+    return Estimate(
         estimator="exact",
         params=regression.params,
         aliased=factor.aliased,
@@ -45,8 +44,14 @@ def estimate_exact(source: Source, options: Options, fit: ExactFit | None = None
         moments=fit.moments,
         has_constant=regression.has_constant,
     )
+
+
+def estimate_exact(source: Source, options: Options, fit: ExactFit | None = None) -> Estimate:
+    fit = fit or fit_exactly(source)
+    estimate = classical_estimate(fit)
     if options.cov_type == "nonrobust":
         return estimate
+    regression, nobs, factor = fit.regression, fit.moments.nobs, fit.regression.factor
     meat = gather_meat(source, options, regression.params, nobs, factor.rank, fit, regression.rss)
     return replace(estimate, sampling=exact_sandwich(factor.basis, meat), clusters=meat.clusters)
 
