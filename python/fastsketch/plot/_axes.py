@@ -2,18 +2,17 @@
 
 from typing import TYPE_CHECKING
 
+from .._base.optional import require
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 def resolve_axes(ax: "Axes | None") -> "Axes":
     """The user's axes, or those of a new figure."""
-    try:
-        from matplotlib.axes import Axes
-    except ImportError as error:
-        raise ImportError(
-            "plots need Matplotlib; install the plot extra: pip install 'fastsketch[plot]'"
-        ) from error
+    require("matplotlib", "plot", "a plot")
+    from matplotlib.axes import Axes
+
     if ax is None:
         # Importing pyplot picks a backend, which users who bring their own axes may not want.
         from matplotlib import pyplot
