@@ -6,14 +6,6 @@ option(FASTSKETCH_TESTS "Build the C++ tests and benchmarks" OFF)
 option(FASTSKETCH_WERROR "Treat compiler warnings as errors" OFF)
 set(FASTSKETCH_SANITIZE "" CACHE STRING "Value for -fsanitize, such as address,undefined")
 
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$"
-   AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
-  set(default_levels baseline avx2 avx512)
-else()
-  set(default_levels baseline)
-endif()
-set(FASTSKETCH_LEVELS "${default_levels}" CACHE STRING "Instruction sets to build the kernels for")
-
 if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
 endif()
@@ -27,6 +19,7 @@ set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
 include(cmake/options.cmake)
 find_package(Threads REQUIRED)
 find_package(Eigen3 3.4 REQUIRED NO_MODULE PATH_SUFFIXES cmeel.prefix/share/eigen3/cmake)
+include(cmake/levels.cmake)
 
 add_subdirectory(cpp)
 if(FASTSKETCH_PYTHON)

@@ -20,6 +20,10 @@ endif()
 
 set(FASTSKETCH_FLAGS_baseline "")
 set(FASTSKETCH_FLAGS_avx2 -mavx2 -mfma -mpopcnt)
+if(MINGW AND CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+  # GCC does not align the stack to 32 bytes on Windows, and yet assumes that it is.
+  list(APPEND FASTSKETCH_FLAGS_avx2 -Wa,-muse-unaligned-vector-move)
+endif()
 set(FASTSKETCH_FLAGS_avx512 ${FASTSKETCH_FLAGS_avx2} -mavx512f -mavx512dq -mavx512vl -mavx512bw)
 if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 13)
   # GCC 12 warns about the deliberately undefined registers in its own AVX-512 headers.

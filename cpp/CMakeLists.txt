@@ -27,13 +27,13 @@ target_link_libraries(tabulate_tracy_widom PRIVATE fastsketch_common)
 # One source, compiled once per instruction set. A binary links exactly one of these, so the
 # linker can never hand wide code to a baseline caller.
 file(GLOB kernel_sources CONFIGURE_DEPENDS src/kernels/*.cpp)
-foreach(level IN LISTS FASTSKETCH_LEVELS)
+foreach(level IN LISTS levels)
   fastsketch_library(${level} ${kernel_sources})
   target_compile_options(fastsketch_${level} PRIVATE ${FASTSKETCH_FLAGS_${level}})
   target_link_libraries(fastsketch_${level} PUBLIC fastsketch_common)
 endforeach()
 
-list(GET FASTSKETCH_LEVELS 0 most_portable)
+list(GET levels 0 most_portable)
 add_library(fastsketch INTERFACE)
 add_library(fastsketch::fastsketch ALIAS fastsketch)
 target_link_libraries(fastsketch INTERFACE fastsketch_${most_portable})

@@ -11,7 +11,7 @@ endfunction()
 file(GLOB core_sources CONFIGURE_DEPENDS core/bind_*.cpp core/views.cpp)
 add_library(core_bindings OBJECT ${core_sources})
 target_link_libraries(core_bindings PRIVATE pybind11::module fastsketch_common)
-foreach(level IN LISTS FASTSKETCH_LEVELS)
+foreach(level IN LISTS levels)
   fastsketch_module(_core_${level} fastsketch_${level} core/module.cpp
                     $<TARGET_OBJECTS:core_bindings>)
   target_compile_definitions(_core_${level} PRIVATE FASTSKETCH_MODULE=_core_${level})

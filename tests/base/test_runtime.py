@@ -8,6 +8,7 @@ import textwrap
 from concurrent.futures import ThreadPoolExecutor
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -51,8 +52,8 @@ def test_a_missing_extra_is_named():
                 print(error)
         sys.exit(main(["demo"]))
     """)
-    assert "fastsketch[sklearn]" in done.stdout
-    assert "fastsketch[plot]" in done.stdout
+    assert '".[sklearn]"' in done.stdout
+    assert '".[plot]"' in done.stdout
     assert (done.returncode, "'demo' extra" in done.stderr) == (1, True)
 
 
@@ -66,11 +67,11 @@ def test_the_widest_instruction_set_is_chosen(monkeypatch):
     monkeypatch.setattr(native, "find_spec", lambda name: True)  # as in a wheel, which has them all
     for ceiling, expected in [("", widest), ("avx512", widest), ("baseline", "baseline")]:
         monkeypatch.setenv("FASTSKETCH_SIMD", ceiling)
-        assert native._chosen_level() == expected
+        assert native._allowed_levels()[-1] == expected
     assert all(native.load(level).simd == level for level in built)
     monkeypatch.setenv("FASTSKETCH_SIMD", "sse9")
     with pytest.raises(ValueError, match="FASTSKETCH_SIMD must be one of"):
-        native._chosen_level()
+        native._allowed_levels()
 
 
 def test_limits_only_lower_the_thread_count(monkeypatch, tmp_path):
@@ -132,3 +133,33 @@ def test_ctrl_c_stops_a_call_that_would_take_hours():
             print("stopped")
     """)
     assert done.stdout.strip() == "stopped", done.stderr
+
+
+def faulty(module, kernel):
+    """A copy of the module in which one kernel does nothing."""
+    return SimpleNamespace(**{**vars(module), kernel: lambda *arguments: 0})
+
+
+@pytest.mark.parametrize("kernel", ["add_gram", "add_countsketch", "try_fwht", "multiply"])
+def test_kernels_that_fail_their_check_give_way_to_narrower_ones(monkeypatch, kernel):
+    builds = {"baseline": native.core, "avx2": native.core, "avx512": faulty(native.core, kernel)}
+    monkeypatch.setattr(native, "load", builds.get)
+    assert native._checked(["baseline", "avx2"]) == "avx2"
+    with pytest.warns(fs.SketchWarning, match="the avx512 kernels differ from the baseline ones"):
+        assert native._checked(list(builds)) == "avx2"
+
+
+def test_the_builds_at_hand_pass_their_check():
+    levels = native.usable_levels()
+    assert native._checked([levels[0], *levels]) == levels[-1]
+
+
+def test_a_build_for_one_processor_says_what_it_lacks(monkeypatch):
+    monkeypatch.setattr(native, "find_spec", lambda name: name.endswith("avx2"))
+    monkeypatch.setattr(native, "supported_level", 1)
+    monkeypatch.setenv("FASTSKETCH_SIMD", "baseline")
+    with pytest.warns(fs.SketchWarning, match="no baseline kernels"):
+        assert native._allowed_levels() == ["avx2"]
+    monkeypatch.setattr(native, "supported_level", 0)
+    with pytest.raises(ImportError, match="built for another processor"):
+        native._allowed_levels()

@@ -7,6 +7,8 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from .._runtime import supported_level
+from .selfcheck import disagreements
+from .warnings import warn
 
 __all__ = ["core", "load", "usable_levels"]
 
@@ -23,21 +25,39 @@ def usable_levels() -> list[str]:
     return [level for level in supported if find_spec(f"fastsketch._core_{level}")]
 
 
-def _chosen_level() -> str:
+def _allowed_levels() -> list[str]:
     ceiling = os.environ.get("FASTSKETCH_SIMD", "").strip().lower() or _LEVELS[-1]
     if ceiling not in _LEVELS:
         raise ValueError(f"FASTSKETCH_SIMD must be one of {', '.join(_LEVELS)}, not {ceiling!r}")
-    allowed = _LEVELS[: _LEVELS.index(ceiling) + 1]
-    levels = [level for level in usable_levels() if level in allowed]
-    if not levels:
+    if not (usable := usable_levels()):
         raise ImportError(
-            f"fastsketch was built without kernels for {allowed[: supported_level + 1][-1]} or "
-            "below; build it again on this machine, or install a wheel"
+            f"fastsketch was built for another processor, without {_LEVELS[supported_level]} "
+            "kernels; build it again here, or with FASTSKETCH_LEVELS=all"
         )
-    return levels[-1]
+    allowed = [level for level in usable if _LEVELS.index(level) <= _LEVELS.index(ceiling)]
+    if not allowed:
+        warn(
+            f"this build has no {ceiling} kernels, so it uses those of {usable[0]}; to follow "
+            "FASTSKETCH_SIMD, build it again with FASTSKETCH_LEVELS=all"
+        )
+    return allowed or usable[:1]
+
+
+def _checked(levels: list[str]) -> str:
+    """The widest of these whose kernels agree with the narrowest one's."""
+    reference, *wider = levels
+    for level in reversed(wider):
+        if not (faults := disagreements(load(level), load(reference))):
+            return level
+        warn(
+            f"the {level} kernels differ from the {reference} ones on this machine, in "
+            f"{', '.join(faults)}, so slower ones take their place; please report this, with "
+            "the output of fastsketch.show_config()"
+        )
+    return reference
 
 
 if TYPE_CHECKING:
-    from .. import _core_baseline as core
+    from .stubs import core
 else:
-    core = load(_chosen_level())
+    core = load(_checked(_allowed_levels()))

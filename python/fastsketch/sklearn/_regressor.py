@@ -19,8 +19,8 @@ try:
     from sklearn.utils.validation import _check_sample_weight, check_is_fitted, validate_data
 except ImportError as error:
     raise ImportError(
-        "fastsketch.sklearn needs scikit-learn 1.6 or later; install the sklearn extra: "
-        "pip install 'fastsketch[sklearn]'"
+        "fastsketch.sklearn needs scikit-learn 1.6 or later; install the sklearn extra, with "
+        'pip install ".[sklearn]" in a clone of fastsketch'
     ) from error
 
 _SPARSE_FORMATS = ("csr", "csc", "coo")
