@@ -28,6 +28,7 @@ EXPERIMENTS = {
     "logistic-short": partial(descent.logistic, steps=40_000),
     "logistic-long": partial(descent.logistic, steps=640_000),
     "logistic-time": descent.logistic_time,
+    "adam": descent.adam,
     "svm-heavy-ball": partial(descent.support_vectors, optimizer="heavy_ball"),
     "svm-sgd": partial(descent.support_vectors, optimizer="sgd"),
 }

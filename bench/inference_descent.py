@@ -6,11 +6,11 @@ import warnings
 from collections import defaultdict
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 import fastsketch as fs
 
-from .inference_tally import Tally, print_header, print_row
+from .inference_tally import ALPHA, Tally, print_header, print_row
 
 METHODS = ("subrandomization", "plug_in")
 WARMUP = 1000
@@ -45,16 +45,17 @@ def logistic(trials: int, steps: int) -> None:
         X, y = logistic_data(rng, steps + WARMUP)
         for by in METHODS:
             result = fs.inference.stochastic_descent(
-                X, y, loss="logistic", by=by, b=400, warmup=WARMUP, rng=trial, threads=1
+                X, y, loss="logistic", by=by, rng=trial, threads=1
             )
             tallies[by].add(result, THETA)
     print_header(
-        f"Logistic regression with averaging: {steps:,} steps, b = 400, K = 50, first coefficient",
-        *("By", "Coverage", "Paper", "Length", "Paper"),
+        f"Logistic regression with averaging: {steps:,} steps, our defaults, first coefficient",
+        *("By", "Coverage", "Paper", "Length", "Paper", "Coverage of all five"),
     )
     for by, tally in tallies.items():
         coverage, length = TABLE_4[steps][by]
-        print_row(by, f"{tally.coverage:.3f}", f"{coverage:.2f}", f"{tally.length:.4f}", length)
+        ours = f"{tally.coverage:.3f}", f"{coverage:.2f}", f"{tally.length:.4f}"
+        print_row(by, *ours, length, f"{tally.overall:.3f}")
 
 
 def logistic_time(trials: int) -> None:
@@ -113,9 +114,52 @@ def support_vectors(trials: int, optimizer: str) -> None:
         f"Squared-hinge SVM, {optimizer}: m = {m:,}, b = {b}, K = {runs}, first slope; coverage "
         "(length).\nThe paper only plots these: coverage falls below 0.90 at large decays, "
         "most for plain SGD.",
-        *("Schedule", *METHODS, "Warned"),
+        *("Schedule", *METHODS, "Plug-in, all six", "Warned"),
     )
     for name in SCHEDULES:
         row = (tallies[name, by] for by in METHODS)
         cells = (f"{tally.coverage:.3f} ({tally.length:.3f})" for tally in row)
-        print_row(name, *cells, f"{np.mean(warned[name]):.2f}")
+        print_row(
+            name, *cells, f"{tallies[name, 'plug_in'].overall:.3f}", f"{np.mean(warned[name]):.2f}"
+        )
+
+
+def adam_runs(copies: int):
+    """The manual's Adam as run(size, rng), in independent copies that each fill a row."""
+
+    def run(size, rng):
+        theta, mean, square = np.zeros((3, copies, len(THETA)))
+        for t in range(1, size + 1):
+            X = rng.standard_normal((copies, 8, len(THETA)))
+            y = rng.random((copies, 8)) < special.expit(X @ THETA)
+            slopes = special.expit(np.einsum("cij,cj->ci", X, theta)) - y
+            gradient = np.einsum("ci,cij->cj", slopes, X) / 8
+            mean += 0.1 * (gradient - mean)
+            square += 0.001 * (gradient**2 - square)
+            direction = mean / (1 - 0.9**t) / (np.sqrt(square / (1 - 0.999**t)) + 1e-8)
+            theta -= 0.5 / t**0.6 * direction
+        return theta
+
+    return run
+
+
+def adam(trials: int) -> None:
+    print_header(
+        "Logistic regression by Adam: m = 10,000, b = 1,000, K = 19, all five coefficients",
+        *("By", "Coverage", "Length"),
+    )
+    # Both methods see the same runs.
+    run, known = adam_runs(trials), {}
+
+    def remembered(size, rng):
+        key = rng.random()
+        if key not in known:
+            known[key] = run(size, rng)
+        return known[key]
+
+    for by in METHODS:
+        infer = getattr(fs.inference, by)
+        result = infer(remembered, 10_000, 1000, runs=19, rate=lambda size: size**0.3, rng=0)
+        low, high = np.moveaxis(result.conf_int(ALPHA), -1, 0)
+        hits = (low <= THETA) & (high >= THETA)
+        print_row(by, f"{hits.mean():.3f}", f"{np.mean(high - low):.3f}")

@@ -9,20 +9,27 @@ ALPHA = 0.1
 
 @dataclass
 class Tally:
-    """The intervals for one coordinate."""
+    """The intervals for one coordinate, and the coverage of them all."""
 
     coordinate: int = 0
     hits: list[bool] = field(default_factory=list)
     lengths: list[float] = field(default_factory=list)
+    shares: list[float] = field(default_factory=list)
 
     def add(self, result, truth) -> None:
-        low, high = np.asarray(result.conf_int(ALPHA))[self.coordinate]
+        limits = np.asarray(result.conf_int(ALPHA))
+        self.shares.append(np.mean((limits[:, 0] <= truth) & (truth <= limits[:, 1])))
+        low, high = limits[self.coordinate]
         self.hits.append(bool(low <= truth[self.coordinate] <= high))
         self.lengths.append(high - low)
 
     @property
     def coverage(self) -> float:
         return float(np.mean(self.hits))
+
+    @property
+    def overall(self) -> float:
+        return float(np.mean(self.shares))
 
     @property
     def length(self) -> float:

@@ -9,7 +9,7 @@ from scipy import optimize, sparse, stats
 
 import fastsketch as fs
 from fastsketch._descent import Descent, Loss, Optimizer
-from fastsketch.inference import stochastic_descent
+from fastsketch.inference import _descent, stochastic_descent
 from fastsketch.inference._examples import Examples
 from inference_support import assert_mean, assert_share, covers, length
 
@@ -48,7 +48,10 @@ def test_the_kernel_follows_the_recursion(data, loss, optimizer):
     assert_allclose(descent.estimate(), expected, rtol=1e-10)
 
 
-def test_averaged_logistic_regression_reproduces_the_papers_table_4():
+@pytest.mark.parametrize("by_the_limit_law", [False, True])
+def test_averaged_logistic_regression_reproduces_the_papers_table_4(by_the_limit_law, monkeypatch):
+    if by_the_limit_law:
+        monkeypatch.setattr(_descent, "MOST_COLUMNS", 0)
     rng, theta = np.random.default_rng(1), np.linspace(0, 1, 5)
     results = [
         stochastic_descent(*logistic_data(rng, 41_000, theta), loss="logistic", rng=rng)
@@ -56,7 +59,11 @@ def test_averaged_logistic_regression_reproduces_the_papers_table_4():
     ]
     assert results[0].m == 20_000
     assert_share([covers(result, theta) for result in results], 0.9)
-    assert_mean([length(result)[0] for result in results], 0.064, slack=0.05)
+    lengths = [length(result)[0] for result in results]
+    if by_the_limit_law:
+        assert_mean(lengths, 0.064, slack=0.05)
+    else:
+        assert np.mean(lengths) < 0.061
 
 
 @pytest.mark.parametrize(

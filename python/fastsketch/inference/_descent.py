@@ -15,6 +15,7 @@ from .._base.warnings import warn
 from .._descent import Descent, Loss, Optimizer
 from ._convergence import AMPLE_PROGRESS, LEAST_PROGRESS, MOST_COLUMNS, LocalModel
 from ._examples import Examples
+from ._finite_runs import FiniteRuns, Schedule
 from ._methods import Experiment, check_runs, check_sizes
 from ._result import Inference
 from ._runs import Job, small_jobs
@@ -48,6 +49,10 @@ def stochastic_descent(
 
     Each step uses one row. Step t, counted from 0, has length ``step / (t + 1) ** decay``.
     Standardize the columns first: these optimizers are slow on badly scaled data.
+
+    For up to 500 columns, the small runs are scaled to the large one by the variances that runs of
+    those lengths have at the loss's curvature, and the intervals count what the large run keeps of
+    its start. Past that, the rate of the limit law is used, which is right only for long runs.
 
     Parameters
     ----------
@@ -139,25 +144,28 @@ def stochastic_descent(
     runner = replace(runner, optimizer=optimizer, start=origin)
     estimates = runner.run_all([Job("large", 0, m), *small_jobs(b, runs)], order[warmup:], threads)
 
-    ratio = (b / m) ** (0.5 if averaged else decay / 2)
-    if checked:
-        model = LocalModel.at(estimates[0], examples, loss, seed)
-        # An average that is too short varies too little. A last iterate varies too much, so there
-        # the danger lies in the large run.
-        name, steps = ("b", b) if averaged else ("m", m)
-        if gap := model.describe_gap(ratio * estimates[1:].std(axis=0, ddof=1), examples.names):
-            warn(
-                f"the optimizer has not converged: {gap}; standardize the columns, or change "
-                "step, warmup or m"
-            )
-        elif model.steps_for(LEAST_PROGRESS, step, decay) > steps:
-            warn(
-                f"runs of {name} = {steps:,} steps do not forget their start, so the intervals may "
-                f"be too short; standardize the columns and drop collinear ones, or raise {name} "
-                f"to about {model.steps_for(AMPLE_PROGRESS, step, decay):.2g}"
-            )
+    large, small = estimates[0], estimates[1:]
+    schedule = Schedule(optimizer, step, decay)
     experiment = Experiment(m, b, runs, seed, examples.layout)
-    return experiment.compare(by, estimates[0], estimates[1:], ratio)
+    if not checked:
+        return experiment.compare(by, large, small, schedule.limit_ratio(b, m))
+
+    model = LocalModel.at(large, examples, loss, seed)
+    finite = FiniteRuns.of(schedule, model.hessian, m, b)
+    # A short average says little of a long one. For a last iterate the danger is in the large run.
+    name, steps = ("b", b) if averaged else ("m", m)
+    if gap := model.describe_gap(np.linalg.norm(finite.scatter(small), axis=1), examples.names):
+        warn(
+            f"the optimizer has not converged: {gap}; standardize the columns, or change "
+            "step, warmup or m"
+        )
+    elif model.steps_for(LEAST_PROGRESS, step, decay) > steps:
+        warn(
+            f"runs of {name} = {steps:,} steps do not forget their start, so the intervals may "
+            f"not cover; standardize the columns and drop collinear ones, or raise {name} "
+            f"to about {model.steps_for(AMPLE_PROGRESS, step, decay):.2g}"
+        )
+    return experiment.conclude(by, large, finite.errors(by, origin, large, small))
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,142 @@
+"""The error of a run of stochastic gradients after a finite number of steps.
+
+The limit law's rate is reached slowly: at 600 steps it can overstate a standard error by a
+quarter. Near the minimizer the loss is quadratic, and along each axis of its Hessian a run is a
+linear recursion, whose variance and memory of its start can be computed at any length.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.typing import Floats
+from ._errors import Errors, SampledErrors, StudentErrors
+
+# Steps are taken as constant over stretches, of which this many double the time.
+_STRETCHES_PER_DOUBLING = 12
+# Along an axis where a run keeps more of its start than this, the start's error cannot be told.
+_MOST_MEMORY = 0.8
+
+
+class Response(NamedTuple):
+    """Along each axis: the share of the start's error that is left, and the spread of the run.
+
+    The spread is for gradient noise of variance 1.
+    """
+
+    memory: Floats
+    spread: Floats
+
+
+@dataclass(frozen=True)
+class Schedule:
+    optimizer: str
+    step: float
+    decay: float
+
+    def limit_ratio(self, b: int, m: int) -> float:
+        """τ_b/τ_m, by the rate of the limit law."""
+        return float((b / m) ** (0.5 if self.optimizer == "averaged" else self.decay / 2))
+
+    def response(self, curvatures: Floats, steps: int) -> Response:
+        count = int(_STRETCHES_PER_DOUBLING * np.log2(steps + 1)) + 1
+        edges = np.unique(np.rint(np.geomspace(1, steps + 1, count)).astype(np.int64))
+        rates = self.step * ((edges[:-1] + edges[1:] - 1) / 2) ** -self.decay
+        stretches = self._one_step(rates[:, None], curvatures).repeated(np.diff(edges))
+        move, noise = stretches.in_turn()
+        if self.optimizer == "averaged":
+            return Response(move[:, 2, 0] / steps, np.sqrt(noise[:, 2, 2]) / steps)
+        return Response(move[:, 0, 0], np.sqrt(noise[:, 0, 0]))
+
+    def _one_step(self, rates: Floats, curvatures: Floats) -> "_Transition":
+        """For the state (iterate, velocity, sum of iterates)."""
+        # A step that overshoots leaves the region where the loss is quadratic.
+        pull = np.minimum(rates * curvatures, 1.0)
+        move, kick = np.zeros((*pull.shape, 3, 3)), np.zeros((*pull.shape, 3))
+        if self.optimizer == "heavy_ball":
+            move[..., 1, 0], move[..., 1, 1], kick[..., 1] = pull, 1 - rates, rates
+            move[..., 0, 0], move[..., 0, 1] = 1 - rates * pull, -rates * (1 - rates)
+            kick[..., 0] = -(rates**2)
+        else:
+            move[..., 0, 0] = move[..., 2, 0] = 1 - pull
+            move[..., 2, 2] = 1
+            kick[..., 0] = kick[..., 2] = -rates
+        return _Transition(move, kick[..., :, None] * kick[..., None, :])
+
+
+class _Transition(NamedTuple):
+    """state ← move·state + noise, with the covariance `noise`; for each stretch and each axis."""
+
+    move: Floats
+    noise: Floats
+
+    def then(self, later: "_Transition") -> "_Transition":
+        carried = later.move @ self.noise @ later.move.swapaxes(-1, -2)
+        return _Transition(later.move @ self.move, carried + later.noise)
+
+    def repeated(self, counts: np.ndarray) -> "_Transition":
+        """Each stretch taken as often as its count says, by repeated squaring."""
+        total = _Transition(np.zeros_like(self.move) + np.eye(3), np.zeros_like(self.noise))
+        power = self
+        for bit in range(int(counts.max()).bit_length()):
+            chosen = (counts >> bit & 1).astype(bool)
+            more = total.select(chosen).then(power.select(chosen))
+            total.move[chosen], total.noise[chosen] = more
+            power = power.then(power)
+        return total
+
+    def in_turn(self) -> "_Transition":
+        """All the stretches, one after another."""
+        total = self.select(0)
+        for index in range(1, len(self.move)):
+            total = total.then(self.select(index))
+        return total
+
+    def select(self, stretches: int | np.ndarray) -> "_Transition":
+        return _Transition(self.move[stretches], self.noise[stretches])
+
+
+@dataclass(frozen=True)
+class FiniteRuns:
+    """What small runs say of a large one from the same start, where the Hessian is known.
+
+    Attributes
+    ----------
+    axes
+        The eigenvectors of the Hessian, in columns.
+    limit_ratio
+        τ_b/τ_m in the limit.
+    """
+
+    axes: Floats
+    large: Response
+    small: Response
+    limit_ratio: float
+
+    @classmethod
+    def of(cls, schedule: Schedule, hessian: Floats, m: int, b: int) -> "FiniteRuns":
+        curvatures, axes = np.linalg.eigh(hessian)
+        large, small = (schedule.response(np.maximum(curvatures, 0), steps) for steps in (m, b))
+        return cls(axes, large, small, schedule.limit_ratio(b, m))
+
+    def scatter(self, small: Floats) -> Floats:
+        """A root of the covariance of the large run, given its start."""
+        deviations = (small - small.mean(axis=0)) @ self.axes * self._ratios
+        return np.asarray(self.axes @ deviations.T / np.sqrt(len(small) - 1))
+
+    def errors(self, by: str, start: Floats, large: Floats, small: Floats) -> Errors:
+        """The law of the large run's error, with what it keeps of the error of its start."""
+        memory = np.minimum(self.large.memory, _MOST_MEMORY)
+        offset = (start - large) @ self.axes / (1 - memory)
+        bias = self.axes @ (memory * offset)
+        if by == "plug_in":
+            return StudentErrors(np.column_stack([self.scatter(small), bias]), len(small) - 1, True)
+        noise = (small - (large - bias)) @ self.axes - self.small.memory * offset
+        # The large run's own error enters each difference with about this weight.
+        shared = np.minimum(self._ratios * (1 - self.small.memory) / (1 - memory), self.limit_ratio)
+        return SampledErrors(bias + (noise * self._ratios / (1 - shared)) @ self.axes.T)
+
+    @property
+    def _ratios(self) -> Floats:
+        return self.large.spread / self.small.spread
