@@ -6,7 +6,7 @@ from scipy import linalg, stats
 
 import fastsketch as fs
 from method_support import as_table, batches, each_method
-from support import assert_mean, regression_data
+from support import FALSE_ALARM, assert_mean, regression_data
 
 diagnostics = fs.diagnostics
 
@@ -88,3 +88,26 @@ def test_a_stream_is_refused():
     frame, formula = as_table(*regression_data())
     with pytest.raises(ValueError, match="read only once"):
         diagnostics.diagnose(formula, batches(frame, 1000), k=100)
+
+
+def test_the_joint_test_compares_mahalanobis_distances_with_chi_squared():
+    X, y = regression_data(2000)
+    A = np.column_stack([X, y])
+    rows = fs.sketch(A, 100, rng=0)
+    distances = np.einsum("ij,ji->i", rows, np.linalg.solve(A.T @ A / 100, rows.T))
+    for design in (X, X[:, [0, 1, 1, 2, 3]]):
+        report = diagnostics.diagnose(design, y, k=100, rng=0)
+        expected = stats.kstest(distances, stats.chi2(5).cdf).pvalue
+        assert (report.joint_normality_pvalue, report.rank) == (pytest.approx(expected), 4)
+    assert diagnostics.diagnose(X, X[:, 0], k=100, rng=0).rank == 4
+
+
+def test_hadamard_rows_are_jointly_normal_long_before_countsketch_rows():
+    X, y = regression_data(2000, 10)
+
+    def pvalues(method, runs):
+        reports = (diagnostics.diagnose(X, y, k=400, method=method, rng=s) for s in range(runs))
+        return np.array([report.joint_normality_pvalue for report in reports])
+
+    assert stats.kstest(pvalues("hadamard", 40), "uniform").pvalue > FALSE_ALARM
+    assert pvalues("countsketch", 5).max() < 0.05

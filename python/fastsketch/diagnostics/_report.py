@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._base.seeds import Key, resolve_seed
-from .._base.typing import Rng
+from .._base.typing import Floats, Rng
 from .._models.estimate import residual_dof
 from .._models.least_squares.choose import checked_size
 from .._models.least_squares.doubts import find_doubts, fits_exactly, residuals
@@ -51,6 +51,10 @@ class Diagnosis:
         Of X, and of its sketch.
     doubts
         The reasons not to trust one-pass intervals from this sketch; empty if there are none.
+    joint_normality_pvalue
+        The test of Ahfock, Astle and Richardson that the rows of the sketch of [X y] are jointly
+        normal: Kolmogorov and Smirnov's, of their squared Mahalanobis distances against χ². It
+        rejects long before the intervals fail, and nearly always for a sample.
     """
 
     method: str
@@ -66,6 +70,7 @@ class Diagnosis:
     rank: int
     sketch_rank: int
     doubts: tuple[str, ...]
+    joint_normality_pvalue: float = np.nan
 
     def __repr__(self) -> str:
         facts = {
@@ -74,6 +79,7 @@ class Diagnosis:
             "Largest leverage": f"{self.largest_leverage:.2g} at {self.largest_leverage_row}",
             "Sketched residuals": f"excess kurtosis {self.residual_kurtosis:.2f}, "
             f"normality p = {self.normality_pvalue:.3f}",
+            "Sketched rows": f"joint normality p = {self.joint_normality_pvalue:.3f}",
             "Rows per bucket": f"{self.rows_per_bucket:,.1f}",
             "Rank": f"{self.sketch_rank:,} of {self.rank:,}",
         }
@@ -127,7 +133,8 @@ def diagnose(
     require_rereadable(source, "diagnose", "a pass for the sketch")
     k = checked_size(chosen, k, len(source.design.names))
     sketched = sketch_source(source, chosen, k, Key(seed), cross=False)
-    basis = exact_basis(source)
+    joint_basis = exact_basis(source, response=True)
+    basis = joint_basis[:-1, joint_basis[-1] == 0]
     rank, sketch_rank = basis.shape[1], sketched.regression.factor.rank
     nobs = sketched.moments.nobs
     residual_dof(nobs, rank)
@@ -167,6 +174,7 @@ def diagnose(
         rank=rank,
         sketch_rank=sketch_rank,
         doubts=tuple(doubts),
+        joint_normality_pvalue=_joint_normality(sketched, joint_basis),
     )
 
 
@@ -185,3 +193,13 @@ def _normality(sketched: Sketched) -> tuple[float, float]:
     if values.std() < 1e-6 * np.abs(values).max():
         return np.nan, np.nan
     return float(stats.kurtosis(values)), float(stats.normaltest(values).pvalue)
+
+
+def _joint_normality(sketched: Sketched, basis: Floats) -> float:
+    """`basis` whitens the data, so the rows' covariance is known and not estimated."""
+    from scipy import stats
+
+    if sketched.k < _FEWEST_FOR_NORMALITY:
+        return np.nan
+    distances = sketched.k * np.sum((sketched.matrix[:, 1:] @ basis) ** 2, axis=1)
+    return float(stats.kstest(distances, "chi2", args=(basis.shape[1],)).pvalue)

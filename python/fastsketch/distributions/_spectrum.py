@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import brentq
 
-from .. import _laws
 from .._base.checks import check_choice, check_integer, check_memory
 from .._base.seeds import resolve_seed
 from .._base.threads import resolve_threads
 from .._base.typing import Floats, Rng
 from .._base.warnings import warn
+from .._laws import WishartLaw, WishartMethod, count_wishart_within, simulate_wishart_extremes
 
 APPROXIMATIONS = ("auto", "tracy_widom", "simulation")
 DEFAULT_DRAWS = 100_000
@@ -59,10 +59,10 @@ class Formula:
         roots = [self._solve(law, float(p), largest, upper) for p in q.flat]
         return np.reshape(roots, q.shape)
 
-    def _law(self) -> _laws.WishartLaw:
-        return _laws.WishartLaw(self.k, self.d, getattr(_laws.WishartMethod, self.approximation))
+    def _law(self) -> WishartLaw:
+        return WishartLaw(self.k, self.d, getattr(WishartMethod, self.approximation))
 
-    def _solve(self, law: _laws.WishartLaw, q: float, largest: bool, upper: bool) -> float:
+    def _solve(self, law: WishartLaw, q: float, largest: bool, upper: bool) -> float:
         if q > 0.5:
             q, upper = 1 - q, not upper
         sign = -1 if upper else 1
@@ -105,7 +105,7 @@ class Simulation:
     def extremes(self) -> tuple[Floats, Floats]:
         """The smallest and the largest eigenvalue of each draw."""
         threads = resolve_threads(None)
-        return _laws.simulate_wishart_extremes(self.k, self.d, self.seed, self.draws, threads)
+        return simulate_wishart_extremes(self.k, self.d, self.seed, self.draws, threads)
 
     def log_within(self, low: Floats, high: Floats) -> Floats:
         one_pass = low.size > _MOST_STURM_PASSES
@@ -124,7 +124,7 @@ class Simulation:
             smallest, largest = self.extremes
             return int(np.count_nonzero((smallest >= low) & (largest <= high)))
         threads = resolve_threads(None)
-        return _laws.count_wishart_within(self.k, self.d, self.seed, self.draws, low, high, threads)
+        return count_wishart_within(self.k, self.d, self.seed, self.draws, low, high, threads)
 
 
 Spectrum = Formula | Simulation

@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 from scipy.stats import rv_continuous
 from scipy.stats.distributions import rv_frozen
 
-from .. import _laws
 from .._base.checks import check_integer
 from .._base.typing import Floats, Rng
+from .._laws import TracyWidom
 from ._values import Values, as_floats, unwrap
 
 # The densities are analytic and vanish beyond this grid, so sums over it are exact to rounding.
@@ -20,7 +20,7 @@ _GRID = np.arange(-12, 32, _STEP)
 class _Family(rv_continuous):  # type: ignore[misc]
     """The hooks from which SciPy derives `interval`, `expect`, `stats` and the rest."""
 
-    law: ClassVar[_laws.TracyWidom]
+    law: ClassVar[TracyWidom]
 
     def _pdf(self, x: Floats) -> Floats:
         return self.law.pdf(x)
@@ -57,15 +57,15 @@ class _Family(rv_continuous):  # type: ignore[misc]
 
 
 class _Real(_Family):
-    law = _laws.TracyWidom(1)
+    law = TracyWidom(1)
 
 
 class _Complex(_Family):
-    law = _laws.TracyWidom(2)
+    law = TracyWidom(2)
 
 
 class _Quaternion(_Family):
-    law = _laws.TracyWidom(4)
+    law = TracyWidom(4)
 
 
 _FAMILIES = {1: _Real, 2: _Complex, 4: _Quaternion}

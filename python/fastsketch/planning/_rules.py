@@ -4,7 +4,7 @@ import math
 from statistics import NormalDist
 
 from .._base.checks import check_positive, check_probability, check_real
-from ._sizes import check_count, check_tall, whole_size
+from ._sizes import check_count, check_leverage, check_tall, whole_size
 
 
 def size_for_moments(n: int, p: int, moments: float) -> int:
@@ -97,6 +97,33 @@ def size_for_power(
     return whole_size(check_count("pilot_size", pilot_size) * ratio * ratio)
 
 
+def power(k: int, pilot_size: int, se: float, effect: float, *, alpha: float = 0.05) -> float:
+    """The chance that a one-sided test on a one-pass fit of k rows detects an effect.
+
+    It is the inverse of `size_for_power`, and assumes the same.
+
+    Parameters
+    ----------
+    k : int
+        The number of rows of the sketch. For `fastsketch.pool`, those of all its samples together.
+    pilot_size, se, effect, alpha
+        As for `size_for_power`.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> import fastsketch as fs
+    >>> round(fs.planning.power(55_644, 1000, 0.03, 0.01), 3)
+    0.8
+    """
+    growth = math.sqrt(check_count("k", k) / check_count("pilot_size", pilot_size))
+    t = growth * abs(check_real("effect", effect)) / check_positive("se", se)
+    return NormalDist().cdf(t + NormalDist().inv_cdf(check_probability("alpha", alpha)))
+
+
 def size_for_t_statistic(n: int, t: float, *, alpha: float = 0.05, power: float = 0.8) -> int:
     """Rows at which a one-sided test on a one-pass fit detects an effect, without a pilot.
 
@@ -160,12 +187,7 @@ def size_for_uniform_sampling(
     """
     n, p = check_tall(n, p)
     eps = check_probability("eps", eps)
-    leverage = check_real("leverage", leverage)
-    if not p / n * (1 - 1e-9) <= leverage <= 1 + 1e-9:
-        raise ValueError(
-            f"leverage is the largest over the rows, so it must lie between p/n = {p / n:.3g} "
-            f"and 1, not {leverage}"
-        )
+    leverage = check_leverage(leverage, n, p)
     events = 2 * check_count("sketches", sketches) * p
     failure = 1 - check_probability("probability", probability)
     return whole_size(6 * n * leverage * math.log(events / failure) / eps / eps, n=n)

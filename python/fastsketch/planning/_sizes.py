@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from .._base.checks import check_integer
+from .._base.checks import check_integer, check_real
 from .._base.warnings import warn
 from ..distributions._spectrum import LARGEST_SIZE
 
@@ -22,6 +22,16 @@ def check_tall(n: object, p: object) -> tuple[int, int]:
             f"p = {columns:,}; are they swapped?"
         )
     return rows, columns
+
+
+def check_leverage(value: object, n: int, p: int) -> float:
+    leverage = check_real("leverage", value)
+    if not p / n * (1 - 1e-9) <= leverage <= 1 + 1e-9:
+        raise ValueError(
+            f"leverage is the largest over the rows, so it must lie between p/n = {p / n:.3g} "
+            f"and 1, not {leverage}"
+        )
+    return leverage
 
 
 def smallest_size(suffices: Callable[[int], bool], least: int) -> int:

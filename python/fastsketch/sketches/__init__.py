@@ -8,7 +8,7 @@ from ._hashing import CountSketch, SparseSign
 from ._iid import Gaussian, Rademacher, SparseProjection
 from ._orthogonal import Cosine, Haar, Hadamard
 from ._product import ApproximateProduct, approximate_product
-from ._sampling import Bernoulli, Leverage, RowNorm, Uniform
+from ._sampling import Bernoulli, Leverage, RowNorm, Uniform, Weighted
 
 __all__ = [
     "ApproximateProduct",
@@ -25,5 +25,6 @@ __all__ = [
     "SparseProjection",
     "SparseSign",
     "Uniform",
+    "Weighted",
     "approximate_product",
 ]

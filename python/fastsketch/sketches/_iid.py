@@ -8,6 +8,7 @@ from .._base.native import core
 from .._base.seeds import Key
 from ._base import Method, SketchPass
 from ._hashing import sturdy_method
+from ._law import Law
 
 _MOST_SPARSITY = 1e6
 
@@ -16,6 +17,10 @@ class _IidPass(SketchPass):
     def __init__(self, k: int, width: int, key: Key, cross: bool, sparsity: float | None) -> None:
         super().__init__(k, width, key, cross)
         self._sparsity = sparsity
+
+    @property
+    def law(self) -> Law:
+        return Law() if self._sparsity is None else Law(kurtosis=self._sparsity)
 
     def _add(self, block: Block, threads: int) -> None:
         core.add_iid_sketch(block, self._key, self._sparsity, self.matrix, threads)

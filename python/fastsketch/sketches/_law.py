@@ -19,11 +19,23 @@ class Law:
         The number of rows that S draws from without replacement, if it does.
     fixed_size
         False where the number of rows of S is random.
+    kurtosis
+        Of the entries of S, where they are independent.
     """
 
     mixes: bool = True
     population: int | None = None
     fixed_size: bool = True
+    kurtosis: float = 3.0
+
+    @property
+    def is_nearly_gaussian(self) -> bool:
+        """Whether the Gaussian sketch's variances serve. If not, the rows of SA must tell them.
+
+        Entries of a higher kurtosis add a variance that grows with the largest rows of A (Zhang,
+        Lee and Dobriban 2025, Theorem 3.2).
+        """
+        return self.mixes and self.kurtosis <= 3
 
     def unsampled(self, k: int) -> float:
         """The finite-population factor."""
@@ -37,7 +49,7 @@ class Law:
     def product_variances(self, left: Floats, right: Floats) -> Floats:
         """The estimated variance of each entry of (SA)ᵀ(SB), given SA and SB."""
         k, products = len(left), left.T @ right
-        if self.mixes:
+        if self.is_nearly_gaussian:
             lengths = np.outer(np.sum(left**2, axis=0), np.sum(right**2, axis=0))
             return np.asarray((lengths + products**2) * (self.unsampled(k) / k))
         squares = (left**2).T @ right**2

@@ -1,4 +1,4 @@
-"""A number for each row of X, by which rows are sampled: its squared norm, or its leverage."""
+"""A number for each row, by which rows are sampled: its norm, its leverage, or a given one."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -16,6 +16,7 @@ from .._passes.gram import Gram, Triangle
 from .._passes.magnitudes import column_sizes, run_checked
 from .._sources.source import Source
 from ._base import pieces
+from ._counting import check_consecutive
 from ._hashing import SparseSign
 
 # Pieces of this many values stay in cache.
@@ -36,7 +37,9 @@ class RowScorer:
 
     @classmethod
     def of(cls, source: Source, basis: Floats | None = None) -> "RowScorer":
-        return cls(len(source.design.names), len(source.design.responses), basis)
+        """On as many leading columns as `basis` has rows, or else on all but the responses."""
+        p = _scored_columns(source, response=False) if basis is None else len(basis)
+        return cls(p, source.design.width - p, basis)
 
     def __call__(self, block: Block, threads: int) -> Floats:
         first = block.width - self.responses - self.p
@@ -61,6 +64,18 @@ class RowScorer:
         return scores if block.weights is None else scores * block.weights
 
 
+@dataclass(frozen=True, eq=False)
+class GivenScores:
+    """The score at each row's position; zero for a row of weight zero."""
+
+    scores: Floats
+
+    def __call__(self, block: Block, threads: int) -> Floats:
+        check_consecutive(block, len(self.scores), "Weighted")
+        scores = self.scores[block.position : block.position + block.rows]
+        return scores if block.weights is None else scores * np.sign(block.weights)
+
+
 def _squared_norms(part: Part, rows: int, columns: slice) -> Floats:
     if isinstance(part, Dense):
         values = part.values[:, columns]
@@ -78,9 +93,16 @@ def _squared_norms(part: Part, rows: int, columns: slice) -> Floats:
     return np.concatenate([np.einsum("ij,ij->i", values, values) for values in dense])
 
 
-def exact_basis(source: Source) -> Floats:
-    """T for which XT is an orthonormal basis of X. One pass; two if X is ill-conditioned."""
-    width, p = source.design.width, len(source.design.names)
+def _scored_columns(source: Source, response: bool) -> int:
+    return source.design.width - (0 if response else len(source.design.responses))
+
+
+def exact_basis(source: Source, *, response: bool = False) -> Floats:
+    """T for which XT is an orthonormal basis of X. One pass; two if X is ill-conditioned.
+
+    With `response`, X takes in y. T is triangular, so its first columns are a basis without y.
+    """
+    width, p = source.design.width, _scored_columns(source, response)
     check_memory(64 * width**2, f"exact leverages of {p:,} columns", "use fewer columns")
     gram = run_checked(source, partial(Gram, width), _gram_sizes)
     unshift = np.eye(width + 1)[:, 1 : p + 1]
@@ -98,9 +120,9 @@ def _gram_sizes(gram: Gram) -> Floats:
     return np.asarray(np.sqrt(gram.diagonal()) + np.abs(gram.shift))[1:]
 
 
-def approximate_basis(source: Source, key: Key) -> Floats:
+def approximate_basis(source: Source, key: Key, *, response: bool = False) -> Floats:
     """T for which ‖xᵢT‖² is the leverage on average (Drineas and others 2012). One pass."""
-    width, p = source.design.width, len(source.design.names)
+    width, p = source.design.width, _scored_columns(source, response)
     method = SparseSign()
     k = method._check_size(8 * p + 2000, width)
     start = partial(method._start, k, width, key.child("leverage sketch"))
