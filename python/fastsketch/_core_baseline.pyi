@@ -3,6 +3,7 @@
 from ._base.stubs.fwht import *
 from ._base.stubs.products import *
 from ._base.stubs.sketches import *
+from ._base.stubs.windows import *
 
 simd: str
 eigen: str

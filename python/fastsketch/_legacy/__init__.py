@@ -24,7 +24,7 @@ _MOVED = {
     "_regression.pooling": "_models.least_squares.pooling",
     "_regression.covariance": "_models.covariance.factored",
     "_regression.estimate": "_models.estimate",
-    "sketches._sandwich": "_models.least_squares.samples",
+    "sketches._sandwich": "_legacy.covariances",
 }
 
 

@@ -20,7 +20,7 @@ ESTIMATORS = (
     "refined",
     "exact",
 )
-COV_TYPES = ("nonrobust", "HC0", "HC1", "cluster")
+COV_TYPES = ("nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster", "HAC")
 _NEED_MIXING = ("combined", "one_step", "running")
 
 

@@ -1,117 +1,104 @@
-"""Sums of the scores wᵢeᵢxᵢ, from which robust and clustered errors are made."""
+"""Passes over a model's scores sᵢxᵢ, from which robust errors are made."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import replace
-from typing import Self, TypeVar
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Generic, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._base.block import Block, Dense
+from .._base.block import Block
 from .._base.native import core
-from .._base.seeds import Key
 from .._base.typing import Floats
-from .._sources.source import Pass
+from .._sources.source import P
 from .combine import Wrapper
 
-P = TypeVar("P", bound=Pass)
-
-# Bounds the memory for a residual per row.
+# Bounds the memory for a few values per row.
 _PIECE_ROWS = 1 << 20
-# Past this many clusters their number no longer moves a standard error's sixth digit.
-MOST_COUNTED = 1 << 20
 
 
-def _scored(block: Block, residual: Floats, threads: int) -> Iterator[tuple[Block, Floats]]:
-    """Pieces of the block, each with its weighted residuals."""
-    for start in range(0, block.rows, _PIECE_ROWS):
-        piece = block.slice(start, start + _PIECE_ROWS)
-        errors = core.multiply(piece, residual, threads)[0]
-        yield piece, errors if piece.weights is None else errors * piece.weights
+class Scores(NamedTuple):
+    """Row i has the score `values[i]`·xᵢ, and the weight `working[i]` in the bread (None for 1)."""
+
+    values: Floats
+    working: Floats | None = None
 
 
-class RowScores(Wrapper[P]):
-    """Any pass, over the rows scaled by |wᵢeᵢ| in place of their weights. eᵢ = Aᵢ · `residual`."""
+# From a block and a thread count. It can be pickled.
+Scorer = Callable[[Block, int], Scores]
 
-    def __init__(self, make_inner: Callable[[], P], residual: Floats) -> None:
-        super().__init__(make_inner)
-        self._residual = residual
+
+@dataclass(frozen=True)
+class ResidualScorer:
+    """Least squares: wᵢ(yᵢ − xᵢᵀ`params`), with x the leading columns and y the one named."""
+
+    params: Floats
+    response: int = -1
+
+    def __call__(self, block: Block, threads: int) -> Scores:
+        vector = np.zeros((1, block.width))
+        vector[0, : len(self.params)] = -self.params
+        vector[0, self.response] = 1
+        errors = core.multiply(block, vector, threads)[0]
+        if block.weights is not None:
+            errors *= block.weights
+        return Scores(errors, block.weights)
+
+
+class Sums(Protocol):
+    """Like a pass, but over rows with their scores."""
+
+    def add(self, block: Block, scores: Scores, threads: int) -> None: ...
+
+    def merge(self, other: Self) -> None: ...
+
+
+S = TypeVar("S", bound=Sums)
+
+
+class ScorePass(Generic[S]):
+    """Feeds `sums` the scores in units of `scale`, as their squares might overflow or vanish."""
+
+    def __init__(self, make_sums: Callable[[], S], scorer: Scorer, scale: float = 1.0) -> None:
+        self.sums = make_sums()
+        self._scorer, self._scale = scorer, scale
 
     def update(self, block: Block, threads: int) -> None:
-        for piece, errors in _scored(block, self._residual, threads):
-            self.inner.update(replace(piece, weights=errors * errors), threads)
-
-
-class ClusterScores:
-    """A matrix T whose Gram matrix is the clustered sandwich's meat.
-
-    Up to `capacity` clusters, T holds their exact sums. Beyond that it is a CountSketch of them,
-    with `capacity` rows, that hashes each cluster's label.
-    """
-
-    def __init__(self, residual: Floats, capacity: int, key: Key) -> None:
-        self._residual, self._capacity, self._key = residual, capacity, key
-        self._labels = np.empty(0, dtype=np.uint64)
-        self._sums = np.zeros((0, residual.shape[1]))
-        self.hashed = False
-
-    @property
-    def count(self) -> int:
-        """The number of clusters, or a number above `MOST_COUNTED` that is at most that."""
-        return len(self._labels)
-
-    @property
-    def matrix(self) -> Floats:
-        return self._sums if self.hashed else self._sums[: self.count]
-
-    def update(self, block: Block, threads: int) -> None:
-        import pandas as pd
-
-        for piece, errors in _scored(block, self._residual, threads):
-            groups = piece.groups
-            if groups is None:
-                raise ValueError("cov_type='cluster' needs groups")
-            if piece.weights is not None and not piece.weights.all():
-                if not piece.weights.any():
-                    continue
-                # A cluster without weight is no cluster. These rows add nothing wherever they go.
-                groups = np.where(piece.weights > 0, groups, groups[piece.weights.argmax()])
-            codes, labels = pd.factorize(groups)
-            self._note(labels)
-            buckets, signs = self._places(labels)
-            core.add_to_buckets(piece, buckets[codes], errors * signs[codes], self._sums, threads)
+        for start in range(0, block.rows, _PIECE_ROWS):
+            piece = block.slice(start, start + _PIECE_ROWS)
+            values, working = self._scorer(piece, threads)
+            self.sums.add(piece, Scores(values * (1 / self._scale), working), threads)
 
     def merge(self, other: Self) -> None:
-        self._note(other._labels)
-        if other.hashed:
-            self._sums += other._sums
-        else:
-            self._add(other._labels, other.matrix)
+        self.sums.merge(other.sums)
 
-    def _note(self, labels: NDArray[np.uint64]) -> None:
-        """Make room for any new labels."""
-        import pandas as pd
+    def __getstate__(self) -> dict[str, object]:
+        # A finished pass travels only to be merged.
+        return {"sums": self.sums}
 
-        if self.hashed and self.count > MOST_COUNTED:
-            return
-        old_labels, old_sums = self._labels, self.matrix
-        self._labels = pd.unique(np.concatenate([old_labels, labels]))
-        if self.hashed or self.count <= len(self._sums):
-            return
-        self.hashed = self.count > self._capacity
-        rows = min(max(self.count, 2 * len(self._sums)), self._capacity)
-        self._sums = np.zeros((rows, old_sums.shape[1]))
-        self._add(old_labels, old_sums)
 
-    def _places(self, labels: NDArray[np.uint64]) -> tuple[NDArray[np.uint32], Floats]:
-        import pandas as pd
+class RowSquares(Wrapper[P]):
+    """Any pass, over the rows scaled by |sᵢ| in place of their weights."""
 
-        if not self.hashed:
-            rows = pd.Index(self._labels).get_indexer(labels)
-            return rows.astype(np.uint32), np.ones(len(labels))
-        bits = core.random_bits(self._key, labels)
-        one = np.uint64(1)
-        return ((bits >> one) % np.uint64(self._capacity)).astype(np.uint32), 1 - 2.0 * (bits & one)
+    def add(self, block: Block, scores: Scores, threads: int) -> None:
+        self.inner.update(replace(block, weights=np.square(scores.values)), threads)
 
-    def _add(self, labels: NDArray[np.uint64], sums: Floats) -> None:
-        core.add_to_buckets(Block((Dense(sums),), len(sums)), *self._places(labels), self._sums, 1)
+
+class WorkingRows(Wrapper[P]):
+    """Any pass, over the rows with their weights in the bread."""
+
+    def add(self, block: Block, scores: Scores, threads: int) -> None:
+        self.inner.update(replace(block, weights=scores.working), threads)
+
+
+class ScoreTotal:
+    """The sum of the scores: the gradient."""
+
+    def __init__(self, width: int) -> None:
+        self.total = np.zeros(width)
+
+    def add(self, block: Block, scores: Scores, threads: int) -> None:
+        buckets = np.zeros(block.rows, dtype=np.uint32)
+        core.add_to_buckets(block, buckets, scores.values, self.total[None], threads)
+
+    def merge(self, other: Self) -> None:
+        self.total += other.total

@@ -5,19 +5,19 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import fdtrc, stdtr, stdtrit
+from scipy.special import stdtr, stdtrit
 
-from .._base.checks import check_probability, suggest
+from .._base.checks import check_choice, check_probability, suggest
 from .._base.optional import is_instance
 from .._base.typing import Floats
+from .._base.warnings import warn
 from .._models.covariance.factored import Covariance
+from .._models.covariance.joint import MOST_DOF, joint_law
+from .._models.estimate import Estimate
 from .equations import read_equations
 
-# SciPy's t and F functions want finite degrees of freedom; at this many they are the limit laws.
-_MOST_DOF = 1e10
 
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class TTest:
     """A test of each row of Rβ = q. `effect` is Rβ and `sd` its standard error."""
 
@@ -27,62 +27,92 @@ class TTest:
     pvalue: Floats
     df_denom: Floats
 
+    @property
+    def statistic(self) -> Floats:
+        """The same as `tvalue`."""
+        return self.tvalue
+
     def conf_int(self, alpha: float = 0.05) -> Floats:
         """The lower and upper limit for each effect."""
         tail = check_probability("alpha", alpha) / 2
-        half = -stdtrit(np.minimum(self.df_denom, _MOST_DOF), tail) * self.sd
+        half = -stdtrit(np.minimum(self.df_denom, MOST_DOF), tail) * self.sd
         return np.column_stack([self.effect - half, self.effect + half])
 
+    def summary_frame(self, alpha: float = 0.05) -> Any:
+        """A pandas table with a row for each restriction, as in statsmodels."""
+        import pandas as pd
 
-@dataclass(frozen=True)
+        law = "z" if np.isinf(self.df_denom).all() else "t"
+        names = ["coef", "std err", law, f"P>|{law}|", "Conf. Int. Low", "Conf. Int. Upp."]
+        values = np.column_stack(
+            [self.effect, self.sd, self.tvalue, self.pvalue, self.conf_int(alpha)]
+        )
+        return pd.DataFrame(values, columns=names, index=[f"c{i}" for i in range(len(values))])
+
+    def __repr__(self) -> str:
+        return str(self.summary_frame().to_string())
+
+
+@dataclass(frozen=True, repr=False)
 class FTest:
-    """A joint test of all rows of Rβ = q."""
+    """A joint test of all rows of Rβ = q. `fvalue` is freed of the bias that a sketch gives it."""
 
     fvalue: float
     pvalue: float
     df_num: int
     df_denom: float
 
+    @property
+    def statistic(self) -> float:
+        """The same as `fvalue`."""
+        return self.fvalue
+
+    def __repr__(self) -> str:
+        return (
+            f"<F test: F={self.fvalue:.6g}, p={self.pvalue:.4g}, df_num={self.df_num}, "
+            f"df_denom={self.df_denom:.0f}>"
+        )
+
 
 def t_test(effect: Floats, null: Floats | float, variances: Floats, dofs: Floats) -> TTest:
     sd = np.sqrt(variances)
     with np.errstate(divide="ignore", invalid="ignore"):
         tvalue = (effect - null) / sd
-    return TTest(effect, sd, tvalue, 2 * stdtr(np.minimum(dofs, _MOST_DOF), -np.abs(tvalue)), dofs)
+    return TTest(effect, sd, tvalue, 2 * stdtr(np.minimum(dofs, MOST_DOF), -np.abs(tvalue)), dofs)
+
+
+def joint_test(estimate: Estimate, matrix: Floats, null: Floats, target: str) -> FTest:
+    """The test of `matrix`·β = `null`. It warns where its level is in doubt."""
+    test, doubt = judged_joint_test(estimate, matrix, null, target)
+    if doubt:
+        warn(doubt)
+    return test
+
+
+def judged_joint_test(
+    estimate: Estimate, matrix: Floats, null: Floats, target: str
+) -> tuple[FTest, str | None]:
+    """The test, and any reason to doubt it. Raises `ValueError` if there can be none."""
+    count, covariance, floor = len(matrix), estimate.sketching, None
+    if check_choice("target", target, ("population", "full_data")) == "population":
+        covariance = estimate.sampling + estimate.sketching
+        robust = any(t.noise and t.noise.data_dof < np.inf for t in estimate.sampling.terms)
+        if robust and count > 1 and estimate.estimator == "refined":
+            # Where the full fit's sandwich is singular, only traces of the sketch fill it.
+            floor = estimate.sketching * 100
+    # As statsmodels does for a GLM, whose single tests use the normal law.
+    rank = len(estimate.params) - len(estimate.aliased)
+    rows_dof = estimate.moments.nobs - rank - estimate.absorbed_dof
+    fallback = rows_dof if estimate.estimator == "exact" else np.inf
+    law = joint_law(covariance, matrix, matrix @ estimate.params - null, null, floor, fallback)
+    return FTest(law.fvalue, law.pvalue, count, law.df_denom), law.doubt
 
 
 def f_test(
-    params: Floats,
-    covariance: Covariance,
-    matrix: Floats,
-    null: Floats,
-    floor: Covariance | None = None,
+    params: Floats, covariance: Covariance, matrix: Floats, null: Floats, floor: Covariance | None
 ) -> FTest:
-    """A mix of the restrictions with less variance than in `floor` counts as having none."""
-    variances, dofs = covariance.variances_and_dofs(matrix)
-    if not variances.all():
-        raise ValueError("a restriction has no variance for this target, so it cannot be tested")
-    count = len(matrix)
-    # Estimates for columns such as year, year² and year³ are too correlated for their covariance
-    # matrix to be inverted. The same hypothesis is first restated in nearly independent contrasts.
-    sd = np.sqrt(variances)
-    left, singular, _ = np.linalg.svd(covariance.rough_root(matrix / sd[:, None]), False)
-    if len(singular) < count or singular[-1] <= 1e-13 * singular[0]:
-        raise _untestable(count, "some follow from the others, or there are too few clusters")
-    restate = (left / singular).T / sd
-    values, vectors = np.linalg.eigh(covariance.matrix(restate @ matrix))
-    if values[0] <= 1e-13 * values[-1]:
-        raise _untestable(count, "there are too few clusters, or a category has one row")
-    restate = (vectors / np.sqrt(values)).T @ restate
-    if floor is not None and np.linalg.eigvalsh(floor.matrix(restate @ matrix))[-1] > 1:
-        raise _untestable(count, "there are too few clusters, or a category has one row")
-    fvalue = float(np.sum((restate @ (matrix @ params - null)) ** 2) / count)
-    dof = float(dofs.min())
-    return FTest(fvalue, float(fdtrc(count, min(dof, _MOST_DOF), fvalue)), count, dof)
-
-
-def _untestable(count: int, cause: str) -> ValueError:
-    return ValueError(f"the {count} restrictions cannot be tested together: {cause}; test fewer")
+    law = joint_law(covariance, matrix, matrix @ params - null, null, floor)
+    return FTest(law.fvalue, law.pvalue, len(matrix), law.df_denom)
 
 
 def read_hypotheses(hypotheses: Any, names: Sequence[Hashable]) -> tuple[Floats, Floats]:

@@ -210,7 +210,7 @@ def _estimate(sketched: Sketched) -> Floats:
 
 def _student(covariance: Covariance) -> StudentErrors:
     roots = []
-    for basis, core, _ in covariance.terms:
+    for basis, core, *_ in covariance.terms:
         if np.ndim(core):
             variances, axes = np.linalg.eigh(core)
             roots.append(basis @ axes * np.sqrt(np.maximum(variances, 0)))

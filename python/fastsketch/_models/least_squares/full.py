@@ -1,19 +1,22 @@
 """The estimators whose answer is the full fit: `exact`, and `refined` within its tolerance."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from ..._base.blas import serial_blas
-from ..._base.typing import Floats
 from ..._base.warnings import warn
+from ..._linalg.factor import Factor
 from ..._linalg.gradients import BadSketchError
+from ..._passes.scores import ResidualScorer
 from ..._sources.source import Source
 from ...sketches import CountSketch, Method
 from ...sketches._protocol import sturdier_method
+from ..covariance.bread import Bread
+from ..covariance.counts import Counts
 from ..covariance.factored import Covariance
-from ..covariance.sandwich import Meat, SketchedSandwich, exact_sandwich, gather_meat
+from ..covariance.robust import Sandwich, robust_covariance
 from ..estimate import Estimate, residual_dof
 from ..options import Options
 from .doubts import sample_is_uneven
@@ -52,8 +55,9 @@ def estimate_exact(source: Source, options: Options, fit: ExactFit | None = None
     if options.cov_type == "nonrobust":
         return estimate
     regression, nobs, factor = fit.regression, fit.moments.nobs, fit.regression.factor
-    meat = gather_meat(source, options, regression.params, nobs, factor.rank, fit, regression.rss)
-    return replace(estimate, sampling=exact_sandwich(factor.basis, meat), clusters=meat.clusters)
+    scorer, bread = ResidualScorer(regression.params), Bread.exact(factor, fit.by_qr)
+    counts, scale = Counts(nobs, factor.rank), float(np.sqrt(regression.rss / nobs))
+    return robust_covariance(source, options, scorer, bread, counts, scale=scale).attach(estimate)
 
 
 def estimate_refined(source: Source, options: Options) -> Estimate:
@@ -100,7 +104,7 @@ def _try_refining(source: Source, options: Options, retrying: bool) -> Estimate 
         return None
     if retrying and not exact_bread:
         note = "The standard error of a category with very few rows may be several percent off."
-        return replace(estimate, notes=(note,))
+        return replace(estimate, notes=(note, *estimate.notes))
     return estimate
 
 
@@ -139,8 +143,9 @@ class _Refined:
 
     def estimate(self) -> Estimate:
         robust = self._options.cov_type != "nonrobust"
-        sampling, clusters = self._robust() if robust else (self._classical(), None)
-        return Estimate(
+        sandwich = self._robust() if robust else None
+        sampling = sandwich.covariance if sandwich else self._classical()
+        estimate = Estimate(
             estimator="refined",
             params=self._refinement.params,
             aliased=self._factor.aliased,
@@ -151,20 +156,20 @@ class _Refined:
             has_constant=self._sketched.regression.has_constant,
             k=self._sketched.k,
             method=self._sketched.method.name,
-            clusters=clusters,
             errors_by_pass=tuple(e / self._sigma for e in self._refinement.history if self._sigma),
         )
+        return sandwich.attach(estimate) if sandwich else estimate
 
     @property
     def _sigma(self) -> float:
         return float(np.sqrt(self._refinement.rss / self._rows_dof))
 
     @cached_property
-    def _exact_basis(self) -> Floats:
+    def _exact_factor(self) -> Factor:
         factor = fit_exactly(self._source).regression.factor
         if not np.array_equal(factor.kept, self._factor.kept):
             raise BadSketchError
-        return factor.basis
+        return factor
 
     def _converge(self, tolerance: float) -> None:
         """Go on until within this many classical standard errors."""
@@ -178,35 +183,27 @@ class _Refined:
 
     def _classical(self) -> Covariance:
         self._converge(self._options.tolerance)
-        if self._exact_bread:
-            return Covariance.of(self._exact_basis, self._sigma**2, self._rows_dof)
-        return Covariance.of(self._factor.basis, self._sigma**2 * self._sketched.debias, self._dof)
+        bread = Bread.exact(self._exact_factor) if self._exact_bread else self._sketched.bread()
+        return bread.classical(self._sigma**2, self._rows_dof)
 
-    def _robust(self) -> tuple[Covariance, int | None]:
+    def _robust(self) -> Sandwich:
         tolerance, kept = min(self._options.tolerance, _SCORE_TOLERANCE), self._factor.kept
         # The smallest robust error as a share of the classical one: a guess, then what was found.
         share = 1.0
+        counts = Counts(self._sketched.moments.nobs, self._factor.rank)
+        solving = partial(solving_beats_gram, self._source)
+        bread = self._sketched.bread(lambda: self._exact_factor, solving, not self._exact_bread)
         for _ in range(_MOST_SCORE_PASSES):
             self._converge(tolerance * share / 4)
-            params, nobs = self._refinement.params, self._sketched.moments.nobs
-            rank, rss = self._factor.rank, self._refinement.rss
-            meat = gather_meat(self._source, self._options, params, nobs, rank, rss=rss)
-            sampling = self._sandwich(meat)
+            scorer = ResidualScorer(self._refinement.params)
+            sandwich = robust_covariance(
+                self._source, self._options, scorer, bread, counts, scale=self._sigma
+            )
             if self._sigma == 0:
                 break
             classical = self._sigma * self._refinement.unit_errors[kept]
-            shares = np.sqrt(sampling.variances()[kept]) / classical
+            shares = np.sqrt(sandwich.covariance.variances()[kept]) / classical
             share = max(float(shares.min()), _SMALLEST_SHARE)
             if self._refinement.within(tolerance * share * self._sigma):
                 break
-        return sampling, meat.clusters
-
-    def _sandwich(self, meat: Meat) -> Covariance:
-        if not self._exact_bread:
-            sandwich = SketchedSandwich(self._sketched, meat)
-            if not sandwich.is_noisy():
-                return sandwich.unbiased()
-            if solving_beats_gram(self._source, len(meat.root)):
-                return sandwich.refined(self._source)
-            self._exact_bread = True
-        return exact_sandwich(self._exact_basis, meat)
+        return sandwich

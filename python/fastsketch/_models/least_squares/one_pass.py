@@ -8,14 +8,17 @@ import numpy as np
 from ..._base.typing import Floats
 from ..._base.warnings import warn
 from ..._passes.products import gradients
+from ..._passes.scores import ResidualScorer
 from ..._sources.source import Source
 from ...sketches._protocol import mixes_rows, sturdier_method
-from ..covariance.factored import Covariance
-from ..covariance.sandwich import SketchedSandwich, gather_meat
+from ..covariance.counts import Counts
+from ..covariance.factored import Covariance, Noise
+from ..covariance.robust import robust_covariance
 from ..estimate import Estimate, residual_dof
 from ..options import Options, check_pairing
 from .advice import advise
 from .doubts import find_doubts
+from .exact import fit_exactly
 from .sketched import Sketched, lost_rank, sketch_source
 from .variances import Projection
 
@@ -37,8 +40,8 @@ def partial_uncorrected(sketched: Sketched) -> Estimate:
     params = sketched.regression.factor.basis @ _raw_partial(sketched)
     # The variance grows by 1/debias², but the largest errors come with the largest estimates of
     # it: intervals cover as they should with one such factor, and too often with both.
-    errors += Covariance(errors.p, errors.terms) * (1 / sketched.debias - 1)
-    errors += Covariance.of((params - unbiased)[:, None], 1.0)
+    errors *= 1 / sketched.debias
+    errors += Covariance.of((params - unbiased)[:, None], 1.0, noise=Noise(kind="bias"))
     return _estimate("partial_uncorrected", sketched, params, errors, rss)
 
 
@@ -62,7 +65,7 @@ def one_step(sketched: Sketched, gradient: Floats, squares: float) -> Estimate:
     factor = regression.factor
     rss = squares / (1 + factor.rank * rule.complete_factor(k, factor.rank))
     scale = rss * rule.one_step_factor(k, factor.rank) * sketched.debias
-    errors = Covariance.of(factor.basis, scale, sketched.spare)
+    errors = Covariance.of(factor.basis, scale, sketched.spare, Noise(sketched.spare, kind="step"))
     return _estimate("one_step", sketched, regression.params + factor.solve(gradient), errors, rss)
 
 
@@ -120,7 +123,7 @@ def _estimate(
         estimator=name,
         params=params,
         aliased=factor.aliased,
-        sampling=Covariance.of(factor.basis, noise * sketched.debias, sketched.spare),
+        sampling=sketched.bread().classical(noise),
         sketching=sketching,
         rss=rss,
         moments=sketched.moments,
@@ -156,12 +159,14 @@ def _with_sampling_errors(
     # The partial estimate can be far off where the fit is close, which would swell the residuals.
     params = regression.params if estimate.estimator.startswith("partial") else estimate.params
     nobs, rank = sketched.moments.nobs, regression.factor.rank
-    meat = gather_meat(source, options, params, nobs, rank, rss=regression.rss)
-    sandwich = SketchedSandwich(sketched, meat)
-    # Where BMB is noisy it errs upward, by far less than the sketching error beside it.
-    sampling = sandwich.plain() if sandwich.is_noisy() else sandwich.unbiased()
-    estimate = replace(estimate, sampling=sampling, clusters=meat.clusters)
-    return replace(estimate, notes=advise(sketched, estimate))
+    # Where BMB is noisy it errs upward, by far less than the sketching error beside it. But a
+    # sketch will not do for the leverage of a row that has much.
+    by_leverage = options.cov_type in ("HC2", "HC3") and not estimate.missed_columns
+    bread = sketched.bread((lambda: fit_exactly(source).regression.factor) if by_leverage else None)
+    scorer, scale = ResidualScorer(params), float(np.sqrt(regression.rss / nobs))
+    sandwich = robust_covariance(source, options, scorer, bread, Counts(nobs, rank), scale=scale)
+    notes = advise(sketched, sandwich.attach(estimate))
+    return sandwich.attach(replace(estimate, notes=notes))
 
 
 def _with_missed_columns(estimate: Estimate, source: Source) -> Estimate:

@@ -1,6 +1,5 @@
 """Several sketches from one pass, and the mean of their estimates (Lee and Ng 2020)."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -63,13 +62,15 @@ def pool_source(
         # Not 1 − count·k/n: the mean of fits on all the rows still differs from the full fit.
         lost = sketches[0].regression.factor.rank + 1
         unsampled = 1 - count * (k - lost) / (first.moments.nobs - lost)
-    spread = _mean(spreads) * (1 / count)
+    spread = Covariance.mean(spreads) * (1 / count)
     doubtful = [member.doubts for member in members if member.doubts]
     kind = "disjoint samples" if disjoint else "sketches of the same rows"
     estimate = replace(
         first,
         params=np.mean([member.params for member in members], axis=0),
-        sampling=spread * (1 - unsampled) if disjoint else _mean([m.sampling for m in members]),
+        sampling=spread * (1 - unsampled)
+        if disjoint
+        else Covariance.mean([m.sampling for m in members]),
         sketching=spread * unsampled,
         rss=float(np.mean([member.rss for member in members])),
         has_constant=all(member.has_constant for member in members),
@@ -79,13 +80,6 @@ def pool_source(
         doubts=doubtful[0] if 4 * len(doubtful) > count else (),
     )
     return Pooled(estimate, members, spreads, disjoint, unsampled)
-
-
-def _mean(covariances: Sequence[Covariance]) -> Covariance:
-    """Of independent estimates, whose degrees of freedom add up."""
-    count = len(covariances)
-    terms = (term._replace(dof=term.dof * count) for each in covariances for term in each.terms)
-    return Covariance(covariances[0].p, tuple(terms)) * (1 / count)
 
 
 def _disjoint_samples(source: Source, k: int, count: int, key: Key) -> list[Sketched]:

@@ -1,13 +1,11 @@
 """The covariance of an estimate that is a sum over sampled rows."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ..._base.plain import storable
 from ..._base.typing import Floats
 from ..._linalg.factor import Factor
-from ..covariance.factored import Covariance
+from ..covariance.factored import Covariance, Noise
 
 
 def concentration(values: Floats) -> Floats:
@@ -25,46 +23,23 @@ def carriers(matrix: Floats, factor: Factor) -> Floats:
 
 
 @storable("sample_sandwich")
-@dataclass(frozen=True, kw_only=True)
-class SampleSandwich(Covariance):
-    """Terms of which `sandwich` has fewer degrees of freedom for a coefficient with few carriers.
+def sample_sandwich(
+    matrix: Floats, factor: Factor, scores: Floats, scale: float, *, student: bool = True
+) -> Covariance:
+    """`scores` has each row's share of the error, in the coordinates of `factor.basis`.
 
-    `penalties` is what each coefficient adds to their reciprocal, after Bell and McCaffrey (2002).
+    With `student`, they are a fit's residuals on this sample, times its rows. Without, the law is
+    normal for as many carriers as normal columns have.
     """
-
-    sandwich: Covariance
-    penalties: Floats
-
-    @classmethod
-    def from_scores(
-        cls, matrix: Floats, factor: Factor, scores: Floats, scale: float, *, student: bool = True
-    ) -> "SampleSandwich":
-        """`scores` has each row's share of the error, in the coordinates of `factor.basis`.
-
-        Without `student`, the law is normal for as many carriers as normal columns have.
-        """
-        k = len(matrix)
-        dof, free = (k - factor.rank, 1) if student else (np.inf, 3)
-        plain = Covariance.of(factor.basis, scale * (scores.T @ scores), dof)
-        penalties = 1 / np.maximum(carriers(matrix, factor) - 1, 1) - free / (k - 1)
-        return cls(plain.p, plain.terms, sandwich=plain, penalties=np.maximum(penalties, 0))
-
-    def __add__(self, other: Covariance) -> Covariance:
-        terms = self.terms + other.terms
-        return SampleSandwich(self.p, terms, sandwich=self.sandwich, penalties=self.penalties)
-
-    __radd__ = __add__
-
-    def variances_and_dofs(self, contrasts: Floats | None = None) -> tuple[Floats, Floats]:
-        total, dofs = super().variances_and_dofs(contrasts)
-        own, penalties = self.sandwich.variances(), self.penalties
-        if contrasts is not None:
-            weights = contrasts**2 * own
-            penalties = _ratio(weights @ penalties, weights.sum(axis=1))
-            own = self.sandwich.variances(contrasts)
-        with np.errstate(divide="ignore"):
-            return total, 1 / (1 / dofs + penalties * _ratio(own, total) ** 2)
-
-
-def _ratio(above: Floats, below: Floats) -> Floats:
-    return above / np.where(below > 0, below, np.inf)
+    k, p = len(matrix), factor.rank
+    dof, free = (k - p, 1) if student else (np.inf, 3)
+    penalties = 1 / np.maximum(carriers(matrix, factor) - 1, 1) - free / (k - 1)
+    core = scores.T @ scores
+    # Each row's leverage among the rows, and among the scores. Their product measures how much a
+    # residual shrinks where it moves the estimate most.
+    leverages = np.sum((matrix[:, 1:-1] @ factor.basis) ** 2, axis=1)
+    influences = np.sum(scores @ np.linalg.pinv(core, hermitian=True) * scores, axis=1)
+    meat_dof = p * (p + 1) / max(2 * float(leverages @ influences), 1e-300)
+    kind = "sample" if student else "rough sample"
+    noise = Noise(meat_dof=meat_dof, kind=kind, penalties=np.maximum(penalties, 0))
+    return Covariance.of(factor.basis, scale * core, dof, noise)

@@ -1,5 +1,6 @@
 """The first pass of every sketched estimator, and recovery from a sketch that failed."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -19,6 +20,7 @@ from ..._sources.source import Source
 from ...sketches import Method
 from ...sketches._base import SketchPass
 from ...sketches._protocol import prepare_method, start_sketch
+from ..covariance.bread import Bread
 from ..estimate import require_rows
 from .variances import Projection, Rule, rule_for
 
@@ -62,6 +64,22 @@ class Sketched:
     def debias(self) -> float:
         """The factor that makes W an unbiased estimate of G⁻¹."""
         return self.rule.debias(self.k, self.regression.factor.rank)
+
+    def bread(
+        self,
+        exact: Callable[[], Factor] | None = None,
+        prefers_solving: Callable[[int], bool] | None = None,
+        trusted: bool = True,
+    ) -> Bread:
+        return Bread.sketched(
+            self.regression.factor,
+            self.k,
+            self.debias,
+            unsampled=self.rule.unsampled(self.k),
+            exact=exact,
+            prefers_solving=prefers_solving,
+            trusted=trusted,
+        )
 
 
 def start_first_pass(method: Method, k: int, width: int, key: Key, cross: bool) -> FirstPass:

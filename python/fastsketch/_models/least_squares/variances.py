@@ -14,8 +14,8 @@ import numpy as np
 from ..._base.typing import Floats
 from ..._linalg.factor import Factor, Regression
 from ...sketches._law import Law
-from ..covariance.factored import Covariance
-from .samples import SampleSandwich
+from ..covariance.factored import Covariance, Noise
+from .samples import sample_sandwich
 
 _EXACT_FIT = 1 - 1e-6
 # tr(Fʲ)/p as a sum over zonal polynomials: each partition of j, with its weight at the identity.
@@ -82,7 +82,8 @@ class Projection(Rule):
         unbiased = raw * self.debias(k, p)
         # The factor already allows for the heavy tails of W, so the law is normal and not t.
         shape = Covariance.of(factor.basis, float(unbiased @ unbiased))
-        shape += Covariance.of(factor.basis @ unbiased[:, None], 1.0)
+        noise = Noise(bread_dof=k - p, kind="estimate")
+        shape += Covariance.of(factor.basis @ unbiased[:, None], 1.0, noise=noise)
         return unbiased, shape * self.partial_factor(k, p)
 
     def complete_factor(self, k: int, p: int) -> float:
@@ -138,7 +139,7 @@ class Sampling(Rule):
         typical = np.full(k, regression.rss / (k - factor.rank))
         variances = np.divide(squares, 1 - leverages, out=typical, where=leverages < _EXACT_FIT)
         rows *= np.sqrt(variances)[:, None]
-        return SampleSandwich.from_scores(matrix, factor, rows, self.unsampled(k))
+        return sample_sandwich(matrix, factor, rows, self.unsampled(k))
 
     def partial(self, matrix: Floats, factor: Factor, raw: Floats) -> tuple[Floats, Covariance]:
         k = len(matrix)
@@ -149,7 +150,7 @@ class Sampling(Rule):
         rows *= (rows @ unbiased)[:, None]
         rows -= self.law.fixed_size * unbiased / k
         rows /= np.sqrt(np.where(leverages < _EXACT_FIT, 1 - leverages, 1.0))[:, None]
-        errors = SampleSandwich.from_scores(matrix, factor, rows, self.unsampled(k), student=False)
+        errors = sample_sandwich(matrix, factor, rows, self.unsampled(k), student=False)
         return unbiased, errors
 
 

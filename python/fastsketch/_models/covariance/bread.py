@@ -1,0 +1,89 @@
+"""The bread of a sandwich: the inverse of the weighted Gram matrix G, exact or from a sketch."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._base.typing import Floats
+from ..._linalg.factor import Factor
+from .factored import Covariance, Noise
+
+_SAFE_FOR_GRAM = 1e4
+
+
+@dataclass(frozen=True)
+class Remedies:
+    """What can be done where a sketched bread will not serve.
+
+    Attributes
+    ----------
+    exact
+        Makes the factor of the true Gram matrix.
+    prefers_solving
+        Whether to solve for so many vectors against the data, in place of calling `exact`.
+    trusted
+        False where the sketch is not to serve as bread at all.
+    """
+
+    factor: Factor
+    k: int
+    exact: Callable[[], Factor] | None
+    prefers_solving: Callable[[int], bool] | None
+    trusted: bool
+
+
+@dataclass(frozen=True)
+class Bread:
+    """basis·basisᵀ is G⁻¹, or an unbiased estimate of it with `dof` degrees of freedom.
+
+    Attributes
+    ----------
+    loadings
+        A row's leading columns times these are its regressors times `basis`. They differ from
+        `basis` where the regressors are fitted values, as with instruments.
+    by_qr
+        Whether the columns are too nearly collinear for a Gram matrix.
+    """
+
+    basis: Floats
+    loadings: Floats
+    dof: float = np.inf
+    by_qr: bool = False
+    remedies: Remedies | None = None
+
+    @classmethod
+    def exact(cls, factor: Factor, by_qr: bool = False) -> "Bread":
+        return cls(factor.basis, factor.basis, by_qr=by_qr)
+
+    @classmethod
+    def sketched(
+        cls,
+        factor: Factor,
+        k: int,
+        debias: float,
+        *,
+        unsampled: float = 1.0,
+        exact: Callable[[], Factor] | None = None,
+        prefers_solving: Callable[[int], bool] | None = None,
+        trusted: bool = True,
+    ) -> "Bread":
+        """`unsampled` is the finite-population factor of a sketch drawn without replacement."""
+        basis = factor.basis * np.sqrt(debias)
+        dof = (k - factor.rank) / max(unsampled, 1e-12)
+        remedies = Remedies(factor, k, exact, prefers_solving, trusted)
+        return cls(basis, basis, dof, factor.condition > _SAFE_FOR_GRAM, remedies)
+
+    @property
+    def is_exact(self) -> bool:
+        return self.dof == np.inf
+
+    def classical(self, variance: float, dof: float = np.inf) -> Covariance:
+        """For noise of this variance, which was estimated with `dof` degrees of freedom."""
+        if self.is_exact:
+            return Covariance.of(self.basis, variance, dof)
+        # Satterthwaite's rule, for a product of two estimates.
+        return Covariance.of(self.basis, variance, 1 / (1 / dof + 1 / self.dof), Noise(self.dof))
+
+    def padded_loadings(self, width: int) -> Floats:
+        return np.pad(self.loadings, [(0, width - len(self.loadings)), (0, 0)])

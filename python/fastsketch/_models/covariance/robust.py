@@ -1,0 +1,165 @@
+"""The one way to robust errors, for every model."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ..._base.block import Block
+from ..._base.native import core
+from ..._base.typing import Floats
+from ..._passes.clusters import MOST_COUNTED
+from ..._passes.products import padded_vectors
+from ..._passes.scores import ScorePass, Scorer, Scores, ScoreTotal
+from ..._sources.source import Source
+from ..estimate import Estimate
+from ..options import Options
+from .bread import Bread
+from .counts import Counts
+from .factored import Covariance
+from .meat import SCORE_ROWS, Meat, MeatPlan
+from .sandwich import Assembly
+
+# Up to this leverage h, a sketched bread gives 1 − h as well as it gives a standard error.
+_MOST_SKETCHED_LEVERAGE = 0.1
+# Where two-way clusters leave sketched scores fewer degrees of freedom, their sums are made exact.
+_FEWEST_MEAT_DOF = SCORE_ROWS / 4
+
+
+@dataclass(frozen=True)
+class Sandwich:
+    """Robust errors, and the bread that they used in the end."""
+
+    covariance: Covariance
+    bread: Bread
+    clusters: int | None = None
+    doubts: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def attach(self, estimate: Estimate) -> Estimate:
+        return replace(
+            estimate,
+            sampling=self.covariance,
+            clusters=self.clusters,
+            doubts=estimate.doubts + self.doubts,
+            notes=estimate.notes + self.notes,
+        )
+
+
+def robust_covariance(
+    source: Source,
+    options: Options,
+    scorer: Scorer,
+    bread: Bread,
+    counts: Counts,
+    *,
+    scale: float = 1.0,
+    meat: Meat | None = None,
+) -> Sandwich:
+    """The sandwich of `options.cov_type`: in one pass, or none if the `meat` is given.
+
+    More are made where a sketched bread will not serve. `scale` is the rough size of a residual.
+    """
+    plan = partial(MeatPlan, source, options, scale=scale or 1.0)
+    meat = meat or plan(scorer, bread).gather()
+    remedies = bread.remedies
+    if remedies and remedies.exact and meat.leverage > _MOST_SKETCHED_LEVERAGE:
+        bread = Bread.exact(remedies.exact(), bread.by_qr)
+        meat = plan(_at_the_optimum(source, scorer, bread), bread).gather()
+    elif remedies and remedies.exact and not remedies.trusted:
+        bread = Bread.exact(remedies.exact(), bread.by_qr)
+
+    assemble = partial(Assembly, options=options, counts=counts, threads=source.threads)
+    assembly = assemble(bread, meat)
+    if len(meat.parts) > 1 and assembly.meat_dof() < _FEWEST_MEAT_DOF and remedies:
+        meat = plan(scorer, bread, exact=True).gather()
+        assembly = assemble(bread, meat)
+
+    if bread.remedies is None or remedies is None:
+        covariance = assembly.plain()
+    elif not assembly.is_noisy():
+        covariance = assembly.unbiased()
+    elif remedies.prefers_solving and (rows := _root_rows(meat)) and remedies.prefers_solving(rows):
+        covariance = assembly.solved(source, scorer)
+    elif remedies.exact:
+        bread = Bread.exact(remedies.exact(), bread.by_qr)
+        covariance = assemble(bread, meat).plain()
+    else:
+        covariance = assembly.plain()
+    return _reviewed(Sandwich(covariance, bread), meat, source, options)
+
+
+def _root_rows(meat: Meat) -> int:
+    root = meat.parts[0].root
+    return len(root) if len(meat.parts) == 1 and root is not None else 0
+
+
+@dataclass(frozen=True)
+class _Stepped:
+    """The scores after the coefficients have moved by `step`, to the first order."""
+
+    scorer: Scorer
+    step: Floats
+
+    def __call__(self, block: Block, threads: int) -> Scores:
+        values, working = self.scorer(block, threads)
+        change = core.multiply(block, padded_vectors(self.step[None], block.width), threads)[0]
+        return Scores(values - (change if working is None else working * change), working)
+
+
+def _at_the_optimum(source: Source, scorer: Scorer, bread: Bread) -> Scorer:
+    """Dividing by 1 − h magnifies any error in a residual, so one Newton step removes that."""
+    done = source.run(partial(ScorePass, partial(ScoreTotal, source.design.width), scorer))
+    return _Stepped(scorer, bread.basis @ (done.sums.total[: len(bread.basis)] @ bread.basis))
+
+
+def _reviewed(sandwich: Sandwich, meat: Meat, source: Source, options: Options) -> Sandwich:
+    """With what the user must be told."""
+    if meat.clusters and min(meat.clusters[:2]) <= MOST_COUNTED:
+        sandwich = replace(sandwich, clusters=min(meat.clusters[:2]))
+    if len(meat.clusters) > 1:
+        first, second = (
+            f"{count:,}" if count <= MOST_COUNTED else "over a million"
+            for count in meat.clusters[:2]
+        )
+        note = f"The errors are clustered two ways, in {first} and in {second} clusters."
+        return _floored(replace(sandwich, notes=(note,)))
+    if options.maxlags is not None:
+        note = f"The errors allow for autocorrelation up to lag {options.maxlags:,}, in row order."
+        return replace(sandwich, notes=(note,))
+    if meat.leverage > _MOST_SKETCHED_LEVERAGE and not sandwich.bread.is_exact:
+        doubt = (
+            f"some rows have a leverage near {min(meat.leverage, 1):.1g}, which a sketch gives too "
+            f"roughly for {options.cov_type}; use estimator='exact'"
+        )
+        return replace(sandwich, doubts=(doubt,))
+    if meat.fitted:
+        others = f" and {meat.fitted - 1:,} more have" if meat.fitted > 1 else " has"
+        doubt = (
+            f"{source.describe_row(meat.first_fitted)}{others} leverage 1, as when a category has "
+            f"one row; {options.cov_type} leaves such rows out, so a coefficient that rests on one "
+            "has too small an error, and the others are not affected"
+        )
+        return replace(sandwich, doubts=(doubt,))
+    return sandwich
+
+
+def _floored(sandwich: Sandwich) -> Sandwich:
+    """The remedy of Cameron, Gelbach and Miller (2011), if some variance is negative."""
+    (term,) = sandwich.covariance.terms
+    variances = np.sum(term.basis @ term.core * term.basis, axis=1)
+    rounding = 1e-10 * np.abs(term.core).max() * np.sum(term.basis**2, axis=1)
+    negative = np.count_nonzero(variances < -rounding)
+    if not negative:
+        return sandwich
+    kept = np.flatnonzero(term.basis.any(axis=1))
+    values, vectors = np.linalg.eigh(sandwich.covariance.matrix()[np.ix_(kept, kept)])
+    root = np.zeros((len(variances), len(kept)))
+    root[kept] = vectors * np.sqrt(np.maximum(values, 0))
+    doubt = (
+        f"two-way clusters gave {negative:,} of the coefficients a negative variance, so the "
+        "covariance's negative eigenvalues were set to zero; with so few clusters, clustering by "
+        "the coarser variable alone is safer"
+    )
+    noise = term.noise and term.noise._replace(bread_dof=np.inf)
+    return replace(sandwich, covariance=Covariance.of(root, 1.0, term.dof, noise), doubts=(doubt,))
