@@ -1,0 +1,211 @@
+"""Linear models with absorbed effects: any estimator, run on the rows with the effects taken off.
+
+By the theorem of Frisch, Waugh and Lovell, it then gives the coefficients and residuals of the
+regression with a dummy for each level.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Generic, Self
+
+import numpy as np
+
+from ..._base.block import Block, Dense
+from ..._base.native import core
+from ..._base.typing import Floats
+from ..._passes.moments import Moments
+from ..._sources.derived import derive
+from ..._sources.source import P, Source
+from ..covariance.factored import Covariance
+from ..estimate import Estimate
+from ..least_squares.choose import estimate_least_squares
+from ..options import Options
+from .aliases import find_aliased, start_witness
+from .effects import AbsorbedEffects, describe_factors
+from .survey import Surveyed, check_absorbable, remaining_dof, survey
+from .within import Within
+
+Model = Callable[[Source, Options], Estimate]
+
+# The look-up of a value's effects, in reads from memory.
+_LOOK_UP_COST = 3.0
+
+
+def estimate_absorbed(source: Source, options: Options, inner: Model | None = None) -> Estimate:
+    """`inner` is the model for the rows without their effects; by default, least squares."""
+    absorption = absorb(source, options)
+    if inner is not None:
+        return absorption.finish(inner(absorption.source, absorption.options))
+    if source.design.names:
+        try:
+            return absorption.finish(estimate_least_squares(absorption.source, absorption.options))
+        except AllAliasedError:
+            pass
+    return absorption.without_slopes()
+
+
+class AllAliasedError(ValueError):
+    """The effects leave nothing of any regressor."""
+
+
+def absorb(source: Source, options: Options) -> "Absorption":
+    """Reads the rows once, and solves for the effects of every column."""
+    check_absorbable(source, options)
+    surveyed = survey(source)
+    levels = surveyed.levels
+    options = replace(options, absorbed_dof=levels.dof, nested_dof=levels.nested_dof)
+    return Absorption(WithinSource(source, surveyed), options, surveyed)
+
+
+@dataclass(frozen=True)
+class Absorption:
+    """A model is run on `source` with `options`, and its estimate given to `finish`."""
+
+    source: "WithinSource"
+    options: Options
+    _surveyed: Surveyed
+
+    def finish(self, estimate: Estimate, response: int = 0) -> Estimate:
+        """An estimate whose `absorbed_dof` is 0 has its classical errors corrected for them."""
+        design, levels, within = self.source.design, self._surveyed.levels, self._surveyed.within
+        rank = len(estimate.params) - len(estimate.aliased)
+        dof = remaining_dof(levels, rank)
+        sampling = estimate.sampling
+        if self.options.cov_type == "nonrobust" and not estimate.absorbed_dof:
+            sampling = _with_fewer_dof(sampling, levels.nobs - rank, dof)
+
+        residual = np.zeros(design.width)
+        residual[: len(estimate.params)] = -estimate.params
+        residual[response - len(design.responses)] = 1
+        effects = [np.einsum("ij,j->i", each, residual) for each in within.effects]
+        effects[0] += within.shift @ residual
+        total = estimate.moments.total_squares(centred=False)
+        is_noise = total <= self._surveyed.noise[response - len(design.responses)] ** 2
+        details = AbsorbedEffects(
+            describe_factors(design.absorbed, levels, effects),
+            self._surveyed.splits,
+            self._surveyed.singletons,
+            rsquared_within=np.nan if is_noise else 1 - estimate.rss / total,
+        )
+        return replace(
+            estimate,
+            sampling=sampling,
+            moments=self.source.raw_moments[response],
+            has_constant=True,
+            constant=None,
+            absorbed_dof=levels.dof,
+            notes=(*estimate.notes, *details.notes()),
+            doubts=(*self._surveyed.doubts, *estimate.doubts),
+            details=(*estimate.details, details),
+        )
+
+    def without_slopes(self, response: int = 0) -> Estimate:
+        """The fit of the effects alone, where there is no regressor or every one is aliased."""
+        p, responses = len(self.source.design.names), len(self.source.design.responses)
+        column = partial(_only_column, response - responses)
+        moments = derive(self.source, column).run(partial(Moments))
+        estimate = Estimate(
+            estimator="exact",
+            params=np.zeros(p),
+            aliased=np.arange(p),
+            sampling=Covariance(p),
+            sketching=Covariance(p),
+            rss=moments.total_squares(centred=False),
+            moments=moments,
+            has_constant=True,
+        )
+        return self.finish(estimate, response)
+
+
+def _only_column(column: int, block: Block, threads: int) -> list[Block]:
+    (part,) = block.parts
+    assert isinstance(part, Dense)
+    return [replace(block, parts=(Dense(part.values[:, column, None]),))]
+
+
+def _with_fewer_dof(covariance: Covariance, before: int, after: int) -> Covariance:
+    """For a noise level that was estimated on `before` degrees of freedom, and has `after`."""
+    terms = tuple(
+        term._replace(
+            dof=after if term.dof == before else 1 / (1 / term.dof - 1 / before + 1 / after)
+        )
+        for term in covariance.terms
+    )
+    return replace(covariance, terms=terms) * (before / after)
+
+
+class WithinSource(Source):
+    """The rows without their effects. Its first pass also finds aliases and the spread of each y.
+
+    If there are aliases, that pass is run again with zeros in their place.
+    """
+
+    def __init__(self, parent: Source, surveyed: Surveyed) -> None:
+        super().__init__(parent.design, parent.reading, rows=parent.rows, ordered=parent.ordered)
+        self.read_cost, self.dropped = parent.read_cost + _LOOK_UP_COST, parent.dropped
+        self.raw_moments: list[Moments] = []
+        self._parent, self._within, self._noise = parent, surveyed.within, surveyed.noise
+
+    def describe_row(self, position: int) -> str:
+        return self._parent.describe_row(position)
+
+    def _run(self, make_pass: Callable[[], P]) -> P:
+        if not self.raw_moments:
+            responses = len(self.design.responses)
+            first = self._parent.run(partial(_FirstPass, make_pass, self._within, responses))
+            self.raw_moments = first.moments
+            if find_aliased(first.witness.matrix, self._noise, self.design):
+                self._zero_aliased()
+            if not self._within.zeroed:
+                return first.inner
+        return derive(self._parent, self._within).run(make_pass)
+
+    def _zero_aliased(self) -> None:
+        sturdy = partial(start_witness, self.design.width, True)
+        sketch = derive(self._parent, self._within).run(sturdy).matrix
+        aliased = find_aliased(sketch, self._noise, self.design)
+        self._within = replace(self._within, zeroed=aliased)
+        names = self.design.names
+        if names and set(aliased) >= set(range(len(names))):
+            raise AllAliasedError(
+                f"the absorbed effects leave no variation in {', '.join(map(repr, names))}, so "
+                "there is nothing to estimate; absorb fewer factors"
+            )
+
+
+class _FirstPass(Generic[P]):
+    def __init__(self, make_inner: Callable[[], P], within: Within, responses: int) -> None:
+        self.inner = make_inner()
+        self.witness = start_witness(len(within.shift), False)
+        self.moments = [Moments() for _ in range(responses)]
+        self._within = within
+
+    def update(self, block: Block, threads: int) -> None:
+        for raw, changed in self._within.pairs(block, threads):
+            self.inner.update(changed, threads)
+            self.witness.update(changed, threads)
+            columns = _last_columns(raw, len(self.moments), threads)
+            for moments, y in zip(self.moments, columns, strict=True):
+                moments.update(replace(raw, parts=(Dense(y[:, None]),)), threads)
+
+    def merge(self, other: Self) -> None:
+        self.inner.merge(other.inner)
+        self.witness.merge(other.witness)
+        for ours, theirs in zip(self.moments, other.moments, strict=True):
+            ours.merge(theirs)
+
+    def __getstate__(self) -> dict[str, object]:
+        # A finished pass travels only to be merged, and the effects are large.
+        return {name: value for name, value in vars(self).items() if name != "_within"}
+
+
+def _last_columns(block: Block, count: int, threads: int) -> list[Floats]:
+    columns: list[Floats] = []
+    for part in reversed(block.parts):
+        if len(columns) < count:
+            alone = Block((part,), block.rows)
+            columns[:0] = (
+                part.values if isinstance(part, Dense) else core.densify(alone, threads)
+            ).T
+    return columns[-count:]

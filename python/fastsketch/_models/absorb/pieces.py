@@ -1,0 +1,32 @@
+"""Blocks in pieces that stay in cache, and arrays that grow with the levels."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._base.block import Block
+
+Codes = NDArray[np.int32]
+
+_MOST_ROWS = 1 << 18
+_MOST_VALUES = 1 << 21
+_FEWEST_ROWS = 1 << 10
+
+
+def pieces(block: Block, dense_width: int = 1) -> Iterator[Block]:
+    """Few enough rows at a time for `dense_width` values of each to be written out."""
+    step = max(min(_MOST_ROWS, _MOST_VALUES // max(dense_width, 1)), _FEWEST_ROWS)
+    for start in range(0, block.rows, step):
+        yield block.slice(start, start + step)
+
+
+def grow(arrays: list[Any], factor: int, levels: int) -> None:
+    """Give `arrays[factor]`, of which there is no view, at least so many rows. New ones are 0."""
+    if levels <= len(arrays[factor]):
+        return
+    if not arrays[factor].flags.owndata:
+        arrays[factor] = arrays[factor].copy()
+    # In place, so that the old and the new array are not both in memory.
+    arrays[factor].resize((levels + levels // 8, *arrays[factor].shape[1:]), refcheck=False)
