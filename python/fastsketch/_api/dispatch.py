@@ -1,5 +1,7 @@
 """From an open source and checked options to the model that they call for, and its `Fit`."""
 
+from .._models.absorb.linear import estimate_absorbed
+from .._models.covariance.meat import check_source
 from .._models.estimate import Estimate
 from .._models.least_squares.choose import estimate_least_squares
 from .._models.options import Options
@@ -25,6 +27,9 @@ def run_model(source: Source, options: Options) -> Estimate:
             f"y must be one column, not {len(source.design.responses)}; fit each in turn, "
             "or use fastsketch.lstsq"
         )
-    if source.design.absorbed or source.design.endogenous:
-        raise ValueError("absorbed effects and instruments cannot be fitted yet")
+    check_source(source, options)
+    if source.design.endogenous:
+        raise ValueError("instruments cannot be fitted yet")
+    if source.design.absorbed:
+        return estimate_absorbed(source, options)
     return estimate_least_squares(source, options)

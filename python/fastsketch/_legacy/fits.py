@@ -8,17 +8,20 @@ import numpy as np
 
 from .._models.estimate import Estimate
 from .._sources.source import Design
+from .covariances import restore_noise
 
 
 def migrate_fields(old: Mapping[str, Any]) -> dict[str, Any]:
     """Fields that came later have their defaults, but for those set here."""
-    fields = {**old, "_estimate": _migrate_estimate(old["_estimate"])}
-    fields["_design"] = Design(**vars(old["_design"]))
-    if (pooled := old.get("_pooled")) is not None:
-        members = tuple(map(_migrate_estimate, pooled.members))
-        fields["_pooled"] = replace(pooled, estimate=fields["_estimate"], members=members)
+    pooled = old.get("_pooled")
+    estimate = _migrate_estimate(old["_estimate"], 1 if pooled is None else len(pooled.members))
+    fields = {**old, "_estimate": estimate, "_design": Design(**vars(old["_design"]))}
+    if pooled is not None:
+        members = tuple(_migrate_estimate(member, 1) for member in pooled.members)
+        fields["_pooled"] = replace(pooled, estimate=estimate, members=members)
     return fields
 
 
-def _migrate_estimate(old: Estimate) -> Estimate:
-    return Estimate(**{**vars(old), "moments": replace(old.moments, log_weights=np.nan)})
+def _migrate_estimate(old: Estimate, members: int) -> Estimate:
+    moments = replace(old.moments, log_weights=np.nan)
+    return restore_noise(Estimate(**{**vars(old), "moments": moments}), members)

@@ -8,7 +8,7 @@ import numpy as np
 from .._base.checks import check_flag
 from .._base.warnings import warn
 from .base import FitBase, check_target
-from .hypotheses import FTest, TTest, f_test, t_test
+from .hypotheses import FTest, TTest, joint_test, t_test
 from .wald import TermTests, WaldTest, wald_test
 
 
@@ -80,13 +80,7 @@ class CoefficientMembers(FitBase):
         FTest
             With `fvalue`, `pvalue`, `df_num` and `df_denom`.
         """
-        covariance, floor = self._covariance(target), None
-        matrix, null = self._restrictions(r_matrix)
-        robust = self.cov_type != "nonrobust" and target == "population"
-        if self._estimate.estimator == "refined" and robust and len(matrix) > 1:
-            # Where the full fit's sandwich is singular, only traces of the sketch fill it.
-            floor = self._estimate.sketching * 100
-        return f_test(self._estimate.params, covariance, matrix, null, floor)
+        return joint_test(self._estimate, *self._restrictions(r_matrix), target)
 
     def wald_test(
         self,

@@ -3,6 +3,7 @@
 import warnings
 
 from .._base.warnings import SketchWarning
+from .._models.covariance.quality import describe_errors
 from .base import listed
 from .statistics import StatisticMembers
 from .summary import Summary
@@ -63,6 +64,8 @@ def _statistics(fit: StatisticMembers) -> dict[str, str]:
 def _notes(fit: StatisticMembers) -> tuple[str, ...]:
     estimate = fit._estimate
     notes = [*(f"Warning: {doubt}." for doubt in estimate.doubts), *estimate.notes]
+    if quality := describe_errors(estimate):
+        notes.append(quality)
     notes += fit._design.remarks
     if fit._design.formula and fit._design.clusters:
         notes.append(f"Errors are clustered by {' and by '.join(fit._design.clusters)}.")

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NoReturn, Self
 from .._base.warnings import warn
 from .._models.estimate import Estimate
 from .._sources.source import Design
+from .absorbed import AbsorbedMembers
 from .base import listed
 from .describe import summarise
 from .habits import missing_member, refuse_refit
@@ -19,7 +20,7 @@ from .tables import TableMembers, claim_from_statsmodels_extractor
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Fit(TableMembers, PredictionMembers):
+class Fit(AbsorbedMembers, TableMembers, PredictionMembers):
     """A fitted regression. It can be saved or pickled, and holds no reference to the data.
 
     Results are pandas objects where the columns have names, and arrays otherwise. An aliased

@@ -11,7 +11,6 @@ from .._base.checks import check_choice, check_probability, suggest
 from .._base.optional import is_instance
 from .._base.typing import Floats
 from .._base.warnings import warn
-from .._models.covariance.factored import Covariance
 from .._models.covariance.joint import MOST_DOF, joint_law
 from .._models.estimate import Estimate
 from .equations import read_equations
@@ -106,13 +105,6 @@ def judged_joint_test(
     fallback = rows_dof if estimate.estimator == "exact" else np.inf
     law = joint_law(covariance, matrix, matrix @ estimate.params - null, null, floor, fallback)
     return FTest(law.fvalue, law.pvalue, count, law.df_denom), law.doubt
-
-
-def f_test(
-    params: Floats, covariance: Covariance, matrix: Floats, null: Floats, floor: Covariance | None
-) -> FTest:
-    law = joint_law(covariance, matrix, matrix @ params - null, null, floor)
-    return FTest(law.fvalue, law.pvalue, len(matrix), law.df_denom)
 
 
 def read_hypotheses(hypotheses: Any, names: Sequence[Hashable]) -> tuple[Floats, Floats]:
