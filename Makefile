@@ -63,11 +63,12 @@ test-oldest: $(VENV)/tools
 
 # The Python tests on the newest CPython of conda-forge. It needs micromamba, mamba or conda.
 CONDA ?= $(firstword $(foreach tool,micromamba mamba conda,$(shell command -v $(tool))))
-NEWEST ?= python
+# The pattern leaves out free-threaded builds.
+NEWEST ?= python=*=*_cp3*[0-9]
 test-newest:
 	$(if $(CONDA),,$(error test-newest needs micromamba, mamba or conda))
 	$(CONDA) create --yes --quiet --prefix $(abspath build/newest) \
-		--override-channels --channel conda-forge "$(NEWEST)" python-gil pip
+		--override-channels --channel conda-forge "$(NEWEST)" pip
 	build/newest/bin/python -m pip install --quiet ".[test]"
 	OPENBLAS_NUM_THREADS=1 build/newest/bin/python -m pytest -q -n auto --dist loadfile
 

@@ -140,19 +140,22 @@ class _Canvas:
             self.axes.figure.set_figheight(max(3.0, length))
 
     def annotate(self, labels: list[str], quantity: str, legend: list[tuple[Any, str]]) -> None:
+        from matplotlib.lines import Line2D
+
         axes, places, ends = self.axes, range(len(labels)), (-0.6, len(labels) - 0.4)
-        zero: dict[str, Any] = {"color": "0.6", "linewidth": 0.8, "zorder": 0}
         # Names come from the data, and a pair of dollar signs would be read as mathematics.
         if self.vertical:
             slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
             is_long = max(map(len, labels)) > 4
             axes.set_xticks(places, labels, parse_math=False, **(slant if is_long else {}))
-            axes.set(ylabel=quantity, xlim=ends, ylim=axes.get_ylim())
-            axes.axhline(0, **zero)
+            axes.set(ylabel=quantity, xlim=ends)
+            zero = Line2D([0, 1], [0, 0], transform=axes.get_yaxis_transform())
         else:
             axes.set_yticks(places, labels, parse_math=False)
-            axes.set(xlabel=quantity, ylim=ends[::-1], xlim=axes.get_xlim())
-            axes.axvline(0, **zero)
+            axes.set(xlabel=quantity, ylim=ends[::-1])
+            zero = Line2D([0, 0], [0, 1], transform=axes.get_xaxis_transform())
+        # Unlike axvline, this does not stretch the axis to reach zero.
+        axes.add_artist(zero).set(color="0.6", linewidth=0.8, zorder=0)
         if legend:
             place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "frameon": False}
             # Matplotlib passes over a label that starts with an underscore.
