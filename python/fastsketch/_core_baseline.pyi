@@ -1,6 +1,7 @@
 """The kernels; _core_avx2 and _core_avx512 are the same. cpp/include states their contracts."""
 
 from ._base.stubs.fwht import *
+from ._base.stubs.glm import *
 from ._base.stubs.products import *
 from ._base.stubs.sketches import *
 from ._base.stubs.windows import *
