@@ -4,6 +4,7 @@ from ._base.stubs.fwht import *
 from ._base.stubs.glm import *
 from ._base.stubs.products import *
 from ._base.stubs.sketches import *
+from ._base.stubs.text_keys import *
 from ._base.stubs.windows import *
 
 simd: str

@@ -93,7 +93,7 @@ def to_floats(values: Any) -> NDArray[Any]:
             values = values.cast(pa.string())
         if not pa.types.is_floating(values.type):
             values = values.cast(pa.float64(), safe=False)
-        array = _one_chunk(values).to_numpy(zero_copy_only=False)
+        array = one_chunk(values).to_numpy(zero_copy_only=False)
     dtype = np.float32 if array.dtype == np.float32 else np.float64
     return np.require(array, dtype, ["C", "A"])
 
@@ -128,7 +128,7 @@ def _arrow_labels(values: Any, declared: bool, untyped: bool = False) -> Labels:
     if values.null_count == len(values):
         return Labels(np.full(len(values), -1, np.int32), pd.Index([]), untyped=untyped)
     if pa.types.is_integer(values.type) and not values.null_count:
-        return _integer_labels(_one_chunk(values).to_numpy())
+        return _integer_labels(one_chunk(values).to_numpy())
     if not pa.types.is_dictionary(values.type):
         values = pc.dictionary_encode(values)
     elif declared:
@@ -137,7 +137,7 @@ def _arrow_labels(values: Any, declared: bool, untyped: bool = False) -> Labels:
     if values.num_chunks > 1:
         # Narrow indices may not reach across the union of the dictionaries.
         values = values.cast(pa.dictionary(pa.int32(), values.type.value_type))
-    array = _one_chunk(values)
+    array = one_chunk(values)
     indices = array.indices.cast(pa.int32())
     codes = (indices.fill_null(-1) if indices.null_count else indices).to_numpy()
     uniques = pd.Index(array.dictionary.to_pandas())
@@ -148,7 +148,7 @@ def _arrow_labels(values: Any, declared: bool, untyped: bool = False) -> Labels:
     return Labels(codes, uniques, declared, untyped)
 
 
-def _one_chunk(values: Any) -> Any:
+def one_chunk(values: Any) -> Any:
     return values.chunk(0) if values.num_chunks == 1 else values.combine_chunks()
 
 

@@ -5,30 +5,54 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from .._base.batch import Column
-from .._base.keys import Keys, Origin, integer_keys
-from .columns import Labels, kind_of, to_labels
-
-_INTEGER = r"^(0|-?[1-9]\d{0,17})$"
-# A column of integers with gaps is often saved as 7.0.
-_INTEGER_IN_FILE = r"^(0|-?[1-9]\d{0,17})(\.0*)?$"
+from .._base.keys import Keys, KeyValues, Origin, integer_keys
+from .._base.native import core
+from .columns import Labels, kind_of, one_chunk, to_labels
 
 
 def to_keys(column: Column) -> tuple[Keys, NDArray[np.bool_] | None]:
     """The keys of a column, and its rows without a label if there are any."""
-    if column.text is None and (whole := _whole_numbers(column.values)) is not None:
+    untyped = column.text is not None
+    if (text := _as_arrow_text(column.text if untyped else column.values)) is not None:
+        # Hashing every row costs less than finding the distinct labels.
+        labels = pd.Index(pd.arrays.ArrowExtensionArray(text), copy=False)
+        origin = Origin(np.arange(len(text)), labels, untyped)
+        absent = text.is_null().to_numpy(zero_copy_only=False) if text.null_count else None
+        return Keys(_text_keys(text, untyped), (origin,)), absent
+    if not untyped and (whole := _whole_numbers(column.values)) is not None:
         numbers, absent = whole
         return integer_keys(numbers), absent if absent is not None and absent.any() else None
     return keys_of_labels(to_labels(column))
 
 
 def keys_of_labels(labels: Labels) -> tuple[Keys, NDArray[np.bool_] | None]:
-    table = np.append(_number(labels.uniques, labels.untyped), np.uint64(0))
+    table = np.append(_keys_of_distinct(labels.uniques, labels.untyped), np.uint64(0))
     keys = Keys(table.take(labels.codes), (Origin(labels.codes, labels.uniques, labels.untyped),))
     return keys, labels.codes < 0 if labels.codes.min(initial=0) < 0 else None
+
+
+def _as_arrow_text(values: Any) -> Any:
+    """One Arrow array, if the column is text that Arrow holds; else None."""
+    if isinstance(values, pd.Series):
+        if not isinstance(values.array, pd.arrays.ArrowExtensionArray):
+            return None
+        values = pa.chunked_array(values.array.__arrow_array__())
+    if not (pa.types.is_string(values.type) or pa.types.is_large_string(values.type)):
+        return None
+    return one_chunk(values.cast(pa.large_string()))
+
+
+def _text_keys(text: Any, untyped: bool) -> KeyValues:
+    """A file often spells a column of integers with gaps as 7.0, so for `untyped` that is 7."""
+    if not len(text):
+        return np.zeros(0, np.uint64)
+    _, starts, letters = text.buffers()
+    starts = np.frombuffer(starts, np.int64, len(text) + 1, 8 * text.offset)
+    letters = np.frombuffer(letters or b"", np.uint8)
+    return core.text_keys(np.require(starts, requirements="A"), letters, untyped, 1)
 
 
 def _whole_numbers(values: Any) -> tuple[NDArray[Any], NDArray[np.bool_] | None] | None:
@@ -58,49 +82,25 @@ def _whole_numbers(values: Any) -> tuple[NDArray[Any], NDArray[np.bool_] | None]
     return (integers, absent) if np.array_equal(integers, numbers) else None
 
 
-def _number(uniques: Any, untyped: bool) -> NDArray[np.uint64]:
+def _keys_of_distinct(uniques: Any, untyped: bool) -> KeyValues:
     values = pd.Series(uniques)
+    if (whole := _whole_numbers(values)) is not None:
+        return integer_keys(whole[0]).values
     inferred = pd.api.types.infer_dtype(values)
-    if values.dtype.kind in "biu":
-        return np.asarray(
-            values.to_numpy(np.uint64 if values.dtype.kind == "u" else np.int64)
-        ).view(np.uint64)
-    if values.dtype.kind == "f":
-        floats = values.to_numpy(np.float64)
-        whole = (floats == np.floor(floats)) & (np.abs(floats) < 2.0**63)
-        table = np.where(whole, floats, 0).astype(np.int64).view(np.uint64)
-        table[~whole] = _hash([repr(value) for value in floats[~whole].tolist()])
-        return table
     if kind_of(values) == "date" and inferred in ("date", "datetime", "datetime64"):
         instants = pd.DatetimeIndex(pd.to_datetime(values, utc=True)).tz_localize(None).to_numpy()
         seconds = instants.astype("datetime64[s]")
         fraction = (instants - seconds).astype("timedelta64[ns]")
         return np.asarray(seconds.view(np.uint64) * np.uint64(10**9) + fraction.view(np.uint64))
-    if inferred != "string":
-        values = pd.Series([_spell(value) for value in values], dtype=object)
-    text = pa.chunked_array([pa.array(values.to_numpy(object), pa.large_string())]).chunk(0)
-    pattern = _INTEGER_IN_FILE if untyped else _INTEGER
-    is_whole = pc.match_substring_regex(text, pattern)
-    whole = is_whole.to_numpy(zero_copy_only=False)
-    table = np.empty(len(values), np.uint64)
-    digits = pc.replace_substring_regex(text.filter(is_whole), r"\.0*$", "")
-    table[whole] = digits.cast(pa.int64()).to_numpy().view(np.uint64)
-    table[~whole] = _hash(values.to_numpy(object)[~whole])
-    # Longer numbers may not fit, which Arrow's cast cannot tell one by one.
-    long = pc.match_substring_regex(text, r"^-?[1-9]\d{18,19}$")
-    for at in np.flatnonzero(long.to_numpy(zero_copy_only=False)):
-        if -(2**63) <= (number := int(values.iloc[at])) < 2**64:
-            table[at] = number % 2**64
-    return table
+    if (text := _as_arrow_text(values)) is None:
+        spelled = values.tolist() if inferred == "string" else map(_spell, values.tolist())
+        text = pa.array([s.encode(errors="surrogatepass") for s in spelled], pa.large_binary())
+    return _text_keys(text, untyped)
 
 
 def _spell(value: Any) -> str:
-    if isinstance(value, float) and value.is_integer() and abs(value) < 2**63:
+    if isinstance(value, float | np.floating) and value.is_integer() and abs(value) < 2**63:
         return str(int(value))
     if isinstance(value, bool | np.bool_):
         return str(int(value))
     return str(value)
-
-
-def _hash(text: Any) -> NDArray[np.uint64]:
-    return np.asarray(pd.util.hash_array(np.asarray(text, dtype=object), categorize=False))
