@@ -102,6 +102,15 @@ def column_names(table: Any) -> list[str]:
     return [str(name) for name in names]
 
 
+def index_levels(table: Any) -> list[str]:
+    """The named levels of a pandas or Dask frame's index, which may be used as columns."""
+    if isinstance(table, pd.DataFrame):
+        names = table.index.names
+    else:
+        names = [table.index.name] if is_instance(table, "dask.dataframe", "DataFrame") else []
+    return [name for name in names if isinstance(name, str) and name not in table.columns]
+
+
 def find_column(name: str, names: Sequence[str], container: str = "") -> int:
     """The position of the one column of this name."""
     container = container or "the data"
@@ -118,9 +127,13 @@ def to_batch(
     table: Any, wanted: Sequence[str], *, first: int = 0, container: str = "", copy: bool = False
 ) -> Batch:
     """The `wanted` columns of a table from `as_table`, whose first row has the number `first`."""
-    names = column_names(table)
-    positions = {name: find_column(name, names, container) for name in wanted}
-    columns = {name: _column(table, position, copy) for name, position in positions.items()}
+    names, levels = column_names(table), index_levels(table)
+    columns = {}
+    for name in wanted:
+        holder, position = table, find_column(name, names + levels, container)
+        if position >= len(names):
+            holder, position = table.index.get_level_values(name).to_frame(index=False), 0
+        columns[name] = _column(holder, position, copy)
     return Batch(columns, len(table), RowNumbers(first, container))
 
 

@@ -18,6 +18,7 @@ import numpy as np
 from formulaic.transforms import TRANSFORMS
 
 from .._base.batch import find_column
+from .._base.plain import storable
 from .code import names_in
 
 _REDUCTIONS = {"mean", "std", "var", "sum", "min", "max", "median", "quantile", "count", "nunique"}
@@ -51,10 +52,17 @@ class Statistic(NamedTuple):
     options: str
 
 
-class ModuleName(NamedTuple):
-    """Stands for a module, which cannot be pickled."""
+@storable("imported")
+@dataclass(frozen=True)
+class Imported:
+    """Stands for a module, which cannot be pickled, or for one of its members."""
 
-    name: str
+    module: str
+    member: str = ""
+
+    def load(self) -> Any:
+        module = importlib.import_module(self.module)
+        return getattr(module, self.member) if self.member else module
 
 
 @dataclass(frozen=True)
@@ -96,7 +104,7 @@ class Expression:
     def run(self, code: str, inputs: Mapping[str, Any]) -> Any:
         """Evaluate the code, or a piece of it, with `inputs` in place of the placeholders."""
         variables = {
-            name: importlib.import_module(value.name) if isinstance(value, ModuleName) else value
+            name: value.load() if isinstance(value, Imported) else value
             for name, value in self.variables.items()
         }
         # Transforms write to their state.
@@ -122,7 +130,7 @@ def rewrite(
         ast.unparse(tree),
         rewriter.used,
         {
-            key: ModuleName(value.__name__) if isinstance(value, ModuleType) else value
+            key: Imported(value.__name__) if isinstance(value, ModuleType) else value
             for key, value in rewriter.variables.items()
         },
         tuple(rewriter.statistics),

@@ -25,15 +25,17 @@ def parse_model(
     roles: Mapping[str, Sequence[str]] | None = None,
     namespace: Mapping[str, object] | None = None,
     extras: Sequence[str] = (),
+    levels: Sequence[str] = (),
     needs_response: bool = True,
 ) -> Model:
     """Parse a formula for data with these columns. `roles` names the columns of each role.
 
-    `extras` count as columns too, but a dot does not stand for them.
+    `extras` and the `levels` of an index count as columns too, but a dot does not stand for them.
+    Inside code, a level gives way to the caller's variable of its name.
     """
     check_choice("missing", missing, MISSING)
     words_of(formula)
-    matcher = _Matcher([*columns, *extras], namespace or {})
+    matcher = _Matcher([*columns, *extras], levels, namespace or {})
     variables = [
         (role, matcher.variables_of(role, text))
         for role, texts in (roles or {}).items()
@@ -123,8 +125,11 @@ def _inputs(model: Model, term: Product) -> set[str]:
 
 
 class _Matcher:
-    def __init__(self, columns: list[str], namespace: Mapping[str, Any]) -> None:
-        self.columns, self._namespace = columns, namespace
+    def __init__(
+        self, columns: Sequence[str], levels: Sequence[str], namespace: Mapping[str, Any]
+    ) -> None:
+        self.columns, self._namespace = [*columns, *levels], namespace
+        self._in_code = [*columns, *(level for level in levels if level not in namespace)]
 
     def variables_of(self, role: str, text: str) -> dict[str, ast.expr]:
         """An argument is the name of a column, or else code, or labels crossed by ^."""
@@ -162,16 +167,17 @@ class _Matcher:
                 others = [word for word in keywords if word.arg != "data"]
                 categorical = self._options(name, arguments[1:], others)
                 tree = data[0]
-        if isinstance(tree, ast.Name):
+        if is_bare := isinstance(tree, ast.Name):
             find_column(tree.id, self.columns)
-        return Factor(rewrite(name, tree, self.columns, self._namespace), categorical)
+        columns = self.columns if is_bare else self._in_code
+        return Factor(rewrite(name, tree, columns, self._namespace), categorical)
 
     def _options(
         self, name: str, arguments: list[ast.expr], keywords: list[ast.keyword]
     ) -> Categorical:
         call = ast.Call(ast.Name("_options", ast.Load()), arguments, keywords)
         # A column may be called Treatment, as the contrast is.
-        visible = [c for c in self.columns if c not in ("Treatment", "Sum", "Diff", "Poly")]
+        visible = [c for c in self._in_code if c not in ("Treatment", "Sum", "Diff", "Poly")]
         expression = rewrite(name, call, visible, {**self._namespace, "_options": _categorical})
         if expression.columns:
             raise ValueError(f"the options of {name} must not depend on the data; list the levels")

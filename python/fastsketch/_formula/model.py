@@ -1,6 +1,6 @@
 """What a formula and its roles ask of each row."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -58,7 +58,7 @@ class Model:
     @property
     def label_columns(self) -> list[str]:
         """The columns used as labels, whatever they hold."""
-        names = [f.expression.column for f in self._every_factor() if f.categorical]
+        names = [f.expression.column for f in self.every_factor() if f.categorical]
         return [name for name in dict.fromkeys(names) if name is not None]
 
     @property
@@ -66,13 +66,13 @@ class Model:
         """The columns whose type matters."""
         names = [
             name
-            for factor in self._every_factor()
+            for factor in self.every_factor()
             if not (factor.categorical and factor.expression.column)
             for name in factor.expression.columns.values()
         ]
         return list(dict.fromkeys(names))
 
-    def _every_factor(self) -> Iterator[Factor]:
+    def every_factor(self) -> Iterator[Factor]:
         yield from self.factors.values()
         for carried in self.carried:
             yield from carried.variables
@@ -80,8 +80,8 @@ class Model:
     def names_of(self, role: str) -> tuple[str, ...]:
         return tuple(carried.name for carried in self.carried if carried.role == role)
 
-    def for_new_rows(self, *, response: bool) -> "Model":
-        """What a prediction needs, and a residual if `response`."""
+    def for_new_rows(self, *, response: bool, without: Container[str] = ()) -> "Model":
+        """What a prediction needs, and a residual if `response`, but for the roles `without`."""
         responses = self.responses if response else ()
         used = factor_names([*responses, *self.terms, *self.endogenous])
         return replace(
@@ -90,7 +90,9 @@ class Model:
             factors={name: self.factors[name] for name in used},
             missing="drop",
             instruments=(),
-            carried=tuple(carried for carried in self.carried if ROLES[carried.role].predicts),
+            carried=tuple(
+                c for c in self.carried if ROLES[c.role].predicts and c.role not in without
+            ),
         )
 
     def with_expressions(self, expressions: Iterable[Expression]) -> "Model":

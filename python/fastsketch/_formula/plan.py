@@ -1,7 +1,7 @@
 """The plan: all that is needed to turn any batch into a block. It can be pickled."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,7 +20,7 @@ from .rows import Rows
 from .syntax import Product
 from .terms import Shape, Term, build_terms
 
-_UNFITTED = "the fit has no coefficient for it"
+UNFITTED = "the fit has no coefficient for it"
 
 
 @dataclass(frozen=True)
@@ -59,12 +59,12 @@ class Plan:
             columns.setdefault(label, []).append(column)
         return {label: tuple(own) for label, own in columns.items()}
 
-    def for_new_rows(self, *, response: bool) -> "Plan":
+    def for_new_rows(self, *, response: bool, without: Container[str] = ()) -> "Plan":
         """The plan for X, and for y if `response`."""
-        model = self.model.for_new_rows(response=response)
+        model = self.model.for_new_rows(response=response, without=without)
         shapes = {name: self.shapes[name] for name in model.factors}
         responses = self.responses if response else ()
-        return Plan(model, shapes, self.terms, responses, _UNFITTED, self.endogenous)
+        return Plan(model, shapes, self.terms, responses, UNFITTED, self.endogenous)
 
     def encode(self, rows: Rows, position: int = 0) -> Block:
         """The block of [X | y]. One without rows has no parts."""
@@ -109,7 +109,7 @@ class Plan:
             options = self.model.factors[name].categorical
             remedy = (
                 "add it to levels="
-                if options and options.levels and self.remedy != _UNFITTED
+                if options and options.levels and self.remedy != UNFITTED
                 else ""
             )
             raise ValueError(

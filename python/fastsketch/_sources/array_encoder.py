@@ -1,7 +1,9 @@
 """New rows for a fit to arrays."""
 
-from collections.abc import Hashable, Iterator, Mapping
-from dataclasses import dataclass
+import os
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ from .._base.checks import suggest
 from .._base.optional import is_instance
 from .._base.plain import storable
 from .array_rows import ArrayRows, index_of
+from .given import require_given, with_given
 
 
 @storable("array_encoder")
@@ -18,44 +21,91 @@ from .array_rows import ArrayRows, index_of
 class ArrayEncoder:
     """Reads new rows of X, by name where both it and they have names.
 
-    `roles` are those of the fit that a prediction needs too.
+    `roles` are those of the fit that a prediction needs too. `response` is y's name, if it had one.
     """
 
     width: int
     names: tuple[Hashable, ...] | None
     intercept: bool
     roles: tuple[str, ...] = ()
+    response: Hashable | None = None
+
+    def columns(self, *, response: bool = False) -> Sequence[Hashable] | None:
+        if self.names is None or not response or self.response is None:
+            return self.names
+        return (*self.names, self.response)
 
     def encode(
-        self, data: Any, *, response: bool = False, given: Mapping[str, Any] | None = None
+        self,
+        data: Any,
+        *,
+        response: bool = False,
+        given: Mapping[str, Any] | None = None,
+        whole: bool = True,
     ) -> tuple[Iterator[Block], Any]:
-        beside = {name: value for name, value in (given or {}).items() if value is not None}
-        for name in (*self.roles, *["y"] * response):
-            if name not in beside:
-                raise ValueError(f"the fit was given {name} as an array, so pass {name}= here too")
-        data = self._regressors(data)
-        beside = {
-            name: np.full(np.shape(data)[0], value) if np.isscalar(value) else value
-            for name, value in beside.items()
-            if response or name != "y"
-        }
-        rows = ArrayRows({"data": data, **beside}, self.intercept, "raise")
+        given = given or {}
+        for role in self.roles:
+            require_given(role, given)
+        in_data = response and "y" not in given
+        if _names_files(data):
+            blocks = self._read_files(data, in_data)
+        else:
+            if is_instance(data, "pandas", "Series") and self.width > 1:
+                data = data.to_frame().T.infer_objects()
+            blocks = self._rows(data, in_data).blocks()
+        return with_given(blocks, data, given), index_of(data)
+
+    def _rows(self, data: Any, response: bool) -> ArrayRows:
+        arrow = is_instance(data, "pyarrow", "Table", "RecordBatch")
+        present = data.schema.names if arrow else getattr(data, "columns", None)
+
+        def select(names: Sequence[Hashable]) -> Any:
+            for name in names:
+                if name not in present:  # type: ignore[operator]
+                    raise ValueError(f"data has no column {name!r}{suggest(name, present or ())}")
+            return data.select(list(names)) if arrow else data[list(names)]
+
+        present = None if present is None else list(present)
+        by_name = self.names is not None and present is not None
+        arguments = {"data": select(self.names or ()) if by_name else self._by_position(data)}
+        if response:
+            if not by_name or self.response not in (present or ()):
+                require_given("y", {})
+            arguments["y"] = select([self.response])
+        rows = ArrayRows(arguments, self.intercept, "raise")
         if (width := rows.matrices["data"].width) != self.width:
             added = " (the intercept is added for you)" if self.intercept else ""
             raise ValueError(f"data must have {self.width} columns{added}, not {width}")
-        return rows.blocks(checked=False), index_of(data)
+        return rows
 
-    def _regressors(self, data: Any) -> Any:
-        if is_instance(data, "pandas", "Series") and self.width > 1:
-            data = data.to_frame().T
-        arrow = is_instance(data, "pyarrow", "Table", "RecordBatch")
-        present = data.schema.names if arrow else getattr(data, "columns", None)
-        if self.names is not None and present is not None:
-            for name in self.names:
-                if name not in present:
-                    raise ValueError(f"data has no column {name!r}{suggest(name, present)}")
-            return data.select(list(self.names)) if arrow else data[list(self.names)]
+    def _by_position(self, data: Any) -> Any:
+        """A vector is one row, unless X has one column."""
         flat = all(map(np.isscalar, data)) if isinstance(data, list | tuple) else np.ndim(data) == 1
         if self.width > 1 and flat and np.shape(data) == (self.width,):
             return np.reshape(data, (1, -1))
         return data
+
+    def _read_files(self, paths: Any, response: bool) -> Iterator[Block]:
+        import pandas as pd
+
+        from .._formula.columns import kind_of, to_floats
+        from .._io.containers import open_reader
+
+        if (columns := self.columns(response=response)) is None:
+            raise TypeError("the fit's columns have no names to look for in a file; pass an array")
+        names = [str(name) for name in columns]
+        wanted = SimpleNamespace(columns=names, value_columns=names, label_columns=[])
+        position = 0
+        for batch in open_reader(paths, names, None).batches(wanted):
+            for name in names:
+                if kind_of(batch.columns[name].values) != "number":
+                    raise TypeError(f"column {name!r} of the data must hold numbers")
+            table = {name: to_floats(batch.columns[str(name)].values) for name in columns}
+            for block in self._rows(pd.DataFrame(table, copy=False), response).blocks():
+                yield replace(block, position=position + block.position)
+            position += batch.rows
+
+
+def _names_files(data: Any) -> bool:
+    first = data[0] if isinstance(data, list | tuple) and data else data
+    return isinstance(first, str | os.PathLike)

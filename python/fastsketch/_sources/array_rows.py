@@ -29,7 +29,7 @@ class ArrayRows:
     def __init__(
         self, arguments: Mapping[str, Any], intercept: bool, missing: str, *, portable: bool = False
     ) -> None:
-        _check_indexes(arguments)
+        check_indexes(arguments)
         self.intercept, self.portable = intercept, portable
         self.matrices: dict[str, Matrix] = {}
         self.carried: dict[str, Matrix | Keys] = {}
@@ -76,10 +76,7 @@ class ArrayRows:
                     absent[start:stop] |= rows_with(part, stop - start, infinite=finite)
         return ~absent if absent.any() else None
 
-    def blocks(
-        self, kept: NDArray[np.bool_] | None = None, *, checked: bool = True
-    ) -> Iterator[Block]:
-        """The rows that are `kept`. Unless `checked`, roles may have missing values."""
+    def blocks(self, kept: NDArray[np.bool_] | None = None) -> Iterator[Block]:
         position = 0
         for start, stop in self._ranges(copying=kept is not None):
             parts: list[Part] = [Constant()] * self.intercept
@@ -98,7 +95,7 @@ class ArrayRows:
                     carried.append((role, column[start:stop][rows]))
                     continue
                 values = last_column(Block(tuple(column.parts(start, stop)), stop - start))[rows]
-                _check_numbers(ROLES[role], values, numbers, checked)
+                check_numbers(ROLES[role], values, numbers, finite=True)
                 carried.append((role, values))
             yield make_block(parts, len(numbers), position, carried)
             position += len(numbers)
@@ -114,7 +111,8 @@ class ArrayRows:
         return ((start, min(start + step, self.count)) for start in range(0, self.count, step))
 
 
-def _check_numbers(role: Role, values: Floats, numbers: Any, finite: bool) -> None:
+def check_numbers(role: Role, values: Floats, numbers: Any, *, finite: bool) -> None:
+    """`numbers` are those of the rows, for the message."""
     if (row := role.first_too_low(values)) is None:
         if not finite or (good := np.isfinite(values)).all():
             return
@@ -172,7 +170,7 @@ def index_of(value: Any) -> Any:
     return value.index if is_instance(value, "pandas", "Series", "DataFrame") else None
 
 
-def _check_indexes(arguments: Mapping[str, object]) -> None:
+def check_indexes(arguments: Mapping[str, object]) -> None:
     indexed = [(name, i) for name, v in arguments.items() if (i := index_of(v)) is not None]
     for name, index in indexed[1:]:
         first, reference = indexed[0]

@@ -69,6 +69,11 @@ def open_source(
             progress=progress,
             needs_response=needs_response,
         )
+    if source.design.absorbed or source.design.instruments:
+        raise ValueError(
+            "this function takes no absorbed effects or instruments; write '+ C(g)' in place of "
+            "'| g', or use fastsketch.ols or fastsketch.iv"
+        )
     if not source.design.names:
         raise ValueError(f"{name} has no columns")
     if needs_response and len(source.design.responses) != 1:

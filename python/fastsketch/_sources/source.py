@@ -1,7 +1,7 @@
 """The contract between sources and passes."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol, Self, TypeVar
 
@@ -28,13 +28,22 @@ P = TypeVar("P", bound=Pass)
 class Encoder(Protocol):
     """Turns new data into rows of X, for `Fit.predict`. It can be pickled and holds no data."""
 
+    def columns(self, *, response: bool = False) -> Sequence[Hashable] | None:
+        """The columns that `encode` looks for, if it goes by name."""
+
     def encode(
-        self, data: Any, *, response: bool = False, given: Mapping[str, Any] | None = None
+        self,
+        data: Any,
+        *,
+        response: bool = False,
+        given: Mapping[str, Any] | None = None,
+        whole: bool = True,
     ) -> tuple[Iterator[Block], Any]:
         """Blocks of X, then y if `response`, with a row per row of `data`; and its pandas index.
 
         A row with a missing value holds a NaN, so that its prediction is NaN. The blocks carry the
         roles that a prediction needs. `given` holds vectors for "y" and for such roles.
+        `whole` is false for one partition of the data.
         """
 
 

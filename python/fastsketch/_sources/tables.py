@@ -15,7 +15,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._base.batch import to_batch
+from .._base.batch import index_levels, to_batch
 from .._base.optional import is_dask
 from .._formula.code import words_of
 from .._formula.matching import parse_model
@@ -23,7 +23,7 @@ from .._io.containers import open_reader
 from .._io.reader import TableReader
 from .formulas.beside import (
     as_column,
-    columns_beside,
+    caller_vectors,
     name_roles,
     refuse_vectors,
     with_dask_vectors,
@@ -65,23 +65,24 @@ def open_table(
     if is_dask(data) and not csv:
         from .dask.frames import DaskFrameSource, frame_columns
 
-        columns = frame_columns(data)
-        data, extras = with_dask_vectors(data, vectors, words)
-        return DaskFrameSource(parse(columns, extras=extras), data, reading)
+        model = parse(frame_columns(data), extras=list(vectors), levels=index_levels(data))
+        return DaskFrameSource(model, with_dask_vectors(data, vectors), reading)
     reader = open_reader(data, list(dict.fromkeys(words)), csv, storage_options=storage_options)
     columns = [name for name in reader.names if name not in reader.index_names]
     if isinstance(reader, TableReader) and len(reader.tables) == 1:
         (table,) = reader.tables
         outside = [word for word in words if word not in reader.names]
-        beside = {**columns_beside(table, outside, namespace or {}), **vectors}
-        model = parse(columns, extras=[*reader.index_names, *beside])
+        beside = {**caller_vectors(table, outside, namespace or {}), **vectors}
+        levels = [name for name in index_levels(table) if name not in beside]
+        model = parse(columns, extras=[*reader.index_names, *beside], levels=levels)
         batch = to_batch(table, [name for name in model.columns if name not in beside])
         extra = {n: as_column(n, v, table) for n, v in beside.items() if n in model.columns}
         index = table.index if isinstance(table, pd.DataFrame) else None
         batch = replace(batch, columns={**batch.columns, **extra}, index=index)
         return TableSource(model, batch, reading)
     refuse_vectors(vectors)
-    model = parse(columns, extras=reader.index_names)
+    levels = index_levels(reader.tables[0]) if isinstance(reader, TableReader) else []
+    model = parse(columns, extras=reader.index_names, levels=levels)
     if reader.rereadable:
         return RereadableSource(model, reader, csv, reading)
     return StreamSource(model, reader, reading)

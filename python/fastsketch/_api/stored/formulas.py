@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._formula.expression import ModuleName
+from ..._formula.expression import Imported
 from ..._formula.model import Factor
 from ..._formula.plan import Plan
 from ..._formula.terms import Term
@@ -48,7 +48,7 @@ def _label(term: Term) -> str:
 def _state(factor: Factor) -> tuple[Scalar, ...]:
     expression = factor.expression
     # np.log(x) is the same whether or not the caller has imported NumPy.
-    given = [value for value in expression.variables.values() if not isinstance(value, ModuleName)]
+    given = [value for value in expression.variables.values() if not isinstance(value, Imported)]
     # Other contrasts are told apart by the names of their columns.
     custom = getattr(factor.categorical and factor.categorical.contrasts, "contrasts", [])
     learned = [expression.learned[statistic.key] for statistic in expression.statistics]

@@ -1,4 +1,4 @@
-"""Columns that are not among those of the data: vectors, and the levels of an index."""
+"""Columns that are not among those of the data: the vectors of roles and of the caller."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -47,19 +47,16 @@ def refuse_vectors(vectors: Mapping[str, Any]) -> None:
         )
 
 
-def columns_beside(
+def caller_vectors(
     table: Any, words: Sequence[str], namespace: Mapping[str, object]
 ) -> dict[str, Any]:
-    """The levels of the index, and else the caller's vectors, that these words name."""
-    levels = list(table.index.names) if isinstance(table, pd.DataFrame) else []
-    found = {}
-    for word in words:
-        value = namespace.get(word)
-        if isinstance(value, np.ndarray | pd.Series) and value.shape == (len(table),):
-            found[word] = value
-        elif word in levels and not np.isscalar(value):
-            found[word] = table.index.get_level_values(levels.index(word))
-    return found
+    """The caller's variables that have a value for each row, and so count as columns."""
+    values = {word: namespace.get(word) for word in words}
+    return {
+        word: value
+        for word, value in values.items()
+        if isinstance(value, np.ndarray | pd.Series) and value.shape == (len(table),)
+    }
 
 
 def as_column(name: str, vector: Any, table: Any) -> Column:
@@ -90,17 +87,9 @@ def as_column(name: str, vector: Any, table: Any) -> Column:
     return column
 
 
-def with_dask_vectors(
-    frame: Any, vectors: Mapping[str, Any], words: Sequence[str]
-) -> tuple[Any, list[str]]:
-    """The frame with its own Series, and its index if the words name it, as further columns."""
+def with_dask_vectors(frame: Any, vectors: Mapping[str, Any]) -> Any:
+    """The frame with these Dask Series as further columns."""
     refuse_vectors(
         {n: v for n, v in vectors.items() if not is_instance(v, "dask.dataframe", "Series")}
     )
-    extras = list(vectors)
-    if vectors:
-        frame = frame.assign(**vectors)
-    if (name := frame.index.name) in words and name not in frame.columns:
-        frame = frame.reset_index()
-        extras.append(name)
-    return frame, extras
+    return frame.assign(**vectors) if vectors else frame

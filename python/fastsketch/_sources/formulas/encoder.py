@@ -1,7 +1,7 @@
 """New data as rows of X, for prediction."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,13 +9,18 @@ import pandas as pd
 
 from ..._base.block import Block, Coded, Constant, Dense, Part, SparseRows, make_block
 from ..._base.keys import Keys
+from ..._base.plain import storable
 from ..._formula.plan import Plan
 from ..._formula.rows import Rows, evaluate
+from ..._formula.stored import check_nothing_unsaved, restore_plan, store_plan, with_namespace
 from ..._io.containers import open_reader
 from ..._io.reader import Reader, TableReader
+from ..given import require_given, with_given
+from .beside import vector_name
 from .flow import split
 
 
+@storable("formula_encoder")
 @dataclass(frozen=True)
 class FormulaEncoder:
     """Applies the levels and transform state of a fit.
@@ -27,38 +32,64 @@ class FormulaEncoder:
     csv: Mapping[str, object] | None = None
     entangled: tuple[str, ...] = ()
 
+    def to_stored(self) -> dict[str, Any]:
+        return {**store_plan(self.plan), "csv": self.csv, "entangled": self.entangled}
+
+    @classmethod
+    def from_stored(
+        cls, csv: Mapping[str, object] | None, entangled: tuple[str, ...], **records: Any
+    ) -> "FormulaEncoder":
+        return cls(restore_plan(**records), csv, entangled)
+
+    def with_namespace(self, namespace: Mapping[str, object]) -> "FormulaEncoder":
+        """With the functions and objects that were not saved."""
+        return replace(self, plan=with_namespace(self.plan, namespace))
+
+    def columns(self, *, response: bool = False) -> Sequence[Hashable]:
+        return self.plan.model.for_new_rows(response=response).columns
+
     def encode(
-        self, data: Any, *, response: bool = False, given: Mapping[str, Any] | None = None
+        self,
+        data: Any,
+        *,
+        response: bool = False,
+        given: Mapping[str, Any] | None = None,
+        whole: bool = True,
     ) -> tuple[Iterator[Block], Any]:
-        plan = self.plan.for_new_rows(response=response) if self.plan.responses else self.plan
-        for name in self.entangled:
-            if name in plan.model.factors or any(name == c.name for c in plan.model.carried):
-                NoEncoder(name).encode(data)
+        given = given or {}
+        plan = self._plan_for(response and "y" not in given, given)
+        if isinstance(data, pd.Series):
+            is_column = plan.model.columns == [data.name] and data.name not in data.index
+            data = data.to_frame() if is_column else data.to_frame().T.infer_objects()
         reader = open_reader(data, plan.model.columns, self.csv, strict=False)
-        return _blocks(plan, reader), data.index if isinstance(data, pd.DataFrame) else None
+        whole = whole and isinstance(reader, TableReader) and len(reader.tables) == 1
+        index = data.index if isinstance(data, pd.DataFrame) else None
+        return with_given(_blocks(plan, reader, whole), data, given), index
+
+    def _plan_for(self, response: bool, given: Mapping[str, Any]) -> Plan:
+        plan = self.plan.for_new_rows(response=response, without=given)
+        for factor in plan.model.every_factor():
+            if (name := factor.expression.name) in self.entangled:
+                raise ValueError(
+                    f"{name} depends on other rows than its own, so it would mean something else "
+                    "on new data; store it as a column and fit again"
+                )
+        for carried in plan.model.carried:
+            if carried.name == vector_name(carried.role):
+                require_given(carried.role, given)
+        if response and not plan.responses:
+            raise ValueError("this fit does not record how its response was computed; pass y=")
+        check_nothing_unsaved(plan.model)
+        return plan
 
 
-def _blocks(plan: Plan, reader: Reader) -> Iterator[Block]:
-    whole = isinstance(reader, TableReader) and len(reader.tables) == 1
+def _blocks(plan: Plan, reader: Reader, whole: bool) -> Iterator[Block]:
     width = sum(len(term.names) for term in plan.every_term)
     position = 0
     for batch in reader.batches(plan.model):
         rows = evaluate(plan.model, batch, whole=whole)
         yield from split(_with_gaps(plan.encode(rows, position), rows, width))
         position += batch.rows
-
-
-@dataclass(frozen=True)
-class NoEncoder:
-    """Stands in when a factor has no meaning apart from the rows that were fitted."""
-
-    factor: str
-
-    def encode(self, data: Any, **_: Any) -> tuple[Iterator[Block], Any]:
-        raise ValueError(
-            f"{self.factor} depends on other rows than its own, so it would mean something else "
-            "on new data; store it as a column and fit again"
-        )
 
 
 def _with_gaps(block: Block, rows: Rows, width: int) -> Block:
