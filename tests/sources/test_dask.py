@@ -252,7 +252,6 @@ def shuffled_y():
         (lambda: fs.ols("y ~ a", framed(TABLE[:0], (0, 0))), "no rows"),
         (lambda: fs.ols("y ~ a.cumsum()", framed(TABLE)), "depends on other rows"),
         (lambda: fs.ols("y ~ a", framed(TABLE), csv={"delimiter": ";"}), "for text files"),
-        (lambda: fs.ols("y ~ a", TABLE).predict(framed(TABLE)), "map_partitions"),
     ],
 )
 def test_bad_input(call, message):

@@ -34,7 +34,6 @@ def storable(kind: str) -> Callable[[T], T]:
     return register
 
 
-@storable("unsaved")
 @dataclasses.dataclass(frozen=True)
 class Unsaved:
     """Something such as a user's function, which a pickle keeps and a saved file leaves out."""
@@ -44,6 +43,8 @@ class Unsaved:
 
 def to_plain(value: Any) -> Any:
     """Values of any other type than those below are left as they are."""
+    if type(value) is Unsaved:
+        return {KIND: "unsaved", "value": value.value}
     if (kind := _KINDS.get(type(value))) is not None:
         return {KIND: kind, **{name: to_plain(field) for name, field in _fields(value).items()}}
     if type(value) in (list, tuple):
@@ -59,6 +60,8 @@ def from_plain(value: Any) -> Any:
         return type(value)(map(from_plain, value))
     if type(value) is not dict:
         return value
+    if value[KIND] == "unsaved":
+        return Unsaved(value.get("value"))
     fields = {name: from_plain(field) for name, field in value.items() if name != KIND}
     if value[KIND] == "dict":
         return dict(fields["items"])

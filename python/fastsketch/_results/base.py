@@ -120,6 +120,10 @@ def design_of(fit: FitBase) -> Design:
     return fit._design
 
 
+def dropped_of(fit: FitBase) -> int:
+    return fit._dropped
+
+
 def listed(names: list[Hashable], most: int = 8) -> str:
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(map(repr, names[:most])) + more

@@ -1,8 +1,9 @@
 """The members of `Fit` that apply it to rows: predictions, their intervals, and residuals."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,20 @@ import numpy as np
 from .._base.block import Block, last_column
 from .._base.checks import check_choice
 from .._base.native import core
+from .._base.optional import is_dask
 from .._base.threads import resolve_threads
 from .._base.typing import Floats
 from .._base.warnings import warn
 from .._models.covariance.factored import Covariance
+from .._models.estimate import Details
 from .._passes.products import padded_vectors
+from .._sources.new_rows import map_new_rows
 from .base import check_target
 from .hypotheses import t_test
 from .statistics import StatisticMembers
+
+# From a block and its linear predictor to one or more values for each row.
+Finish = Callable[[Block, Floats], Floats]
 
 # The rows whose errors are found together are made dense, in about this many values.
 _PIECE_VALUES = 1 << 20
@@ -95,9 +102,9 @@ class PredictionMembers(StatisticMembers):
         A value for each row, NaN where one is missing; a Series for a pandas input.
         """
         check_choice("which", which, ("mean", "linear"))
-        blocks, index = self._encode(data, offset=offset, exposure=exposure)
-        values = _joined(linear for _, linear in self._predictors(blocks))
-        return _labelled(self._mean_and_slope(values)[0] if which == "mean" else values, index)
+        finish = _linear if which == "linear" else partial(_mean, self._estimate.details)
+        values, index = self._by_row(data, finish, offset=offset, exposure=exposure)
+        return _labelled(values[0], index)
 
     def residuals(
         self, data: Any, y: Any = None, *, offset: Any = None, exposure: Any = None
@@ -106,12 +113,9 @@ class PredictionMembers(StatisticMembers):
 
         A formula fit finds y in the data; for a fit to arrays, pass X and y.
         """
-        blocks, index = self._encode(data, response=True, y=y, offset=offset, exposure=exposure)
-        values = _joined(
-            last_column(block) - self._mean_and_slope(linear)[0]
-            for block, linear in self._predictors(blocks)
-        )
-        return _labelled(values, index)
+        finish = partial(_residual, self._estimate.details)
+        values, index = self._by_row(data, finish, True, y=y, offset=offset, exposure=exposure)
+        return _labelled(values[0], index)
 
     def get_prediction(
         self,
@@ -143,63 +147,81 @@ class PredictionMembers(StatisticMembers):
                 "absorbed effects have no standard errors, so those of the predictions are NaN; "
                 "write a factor as C(g) to have them"
             )
-        blocks, index = self._encode(data, offset=offset, exposure=exposure)
-        pieces = [np.empty((3, 0))]
-        for block, linear in self._predictors(blocks):
-            errors = np.full((2, block.rows), np.nan)
-            if covariance is not None:
-                _fill_errors(errors, block, covariance)
-            pieces.append(np.vstack([linear, np.where(np.isnan(linear), np.nan, errors)]))
-        linear, variances, dofs = np.hstack(pieces)
+        finish = partial(_with_errors, covariance)
+        values, index = self._by_row(data, finish, lines=3, offset=offset, exposure=exposure)
+        linear, variances, dofs = values
         noise = None
         if target == "population" and not self._has_link():
             noise = self.scale / _checked_weights(weights, len(linear))
         elif weights is not None:
             raise ValueError("weights go with a linear model and target='population'")
-        return Prediction(linear, variances, dofs, noise, self._mean_and_slope, index)
+        link = partial(_mean_and_slope, self._estimate.details)
+        return Prediction(linear, variances, dofs, noise, link, index)
 
-    def _encode(
-        self, data: Any, response: bool = False, **given: Any
-    ) -> tuple[Iterator[Block], Any]:
-        present = {name: value for name, value in given.items() if value is not None}
-        return self._design.encoder.encode(data, response=response, given=present)
-
-    def _predictors(self, blocks: Iterator[Block]) -> Iterator[tuple[Block, Floats]]:
-        """Each block, with its linear predictor."""
-        params, threads = self._estimate.params, resolve_threads(None)
-        undefined: Counter[str] = Counter()
-        for block in blocks:
-            linear = np.zeros(block.rows)
-            if block.width:
-                linear = core.multiply(block, padded_vectors(params[None], block.width), threads)[0]
-            if block.offset is not None:
-                linear += block.offset
-            for details in self._estimate.details:
-                if (term := details.predictor_term(block, threads)) is not None:
-                    lost = np.isnan(term) & ~np.isnan(linear)
-                    undefined[details.undefined_because] += int(np.count_nonzero(lost))
-                    linear += term
-            yield block, linear
-        for reason, count in (+undefined).items():
+    def _by_row(
+        self, data: Any, finish: Finish, response: bool = False, lines: int = 1, **given: Any
+    ) -> tuple[Floats, Any]:
+        """The `lines` values that `finish` gives for each row, and the rows' pandas index."""
+        # A Dask scheduler already runs a task on each core.
+        threads = 1 if is_dask(data) else resolve_threads(None)
+        apply = partial(_apply, self._estimate.params, self._estimate.details, finish, threads)
+        done, index = map_new_rows(
+            self._design.encoder, data, apply, response=response, given=given
+        )
+        for reason, count in sum((undefined for _, undefined in done), Counter[str]()).items():
             warn(f"{count:,} {'row is' if count == 1 else 'rows are'} NaN, as {reason}")
+        return np.hstack([np.empty((lines, 0)), *(values for values, _ in done)]), index
 
     def _has_link(self) -> bool:
         return any(each.mean_and_slope(np.zeros(1)) is not None for each in self._estimate.details)
 
-    def _mean_and_slope(self, linear: Floats) -> tuple[Floats, Floats]:
-        for details in self._estimate.details:
-            if (linked := details.mean_and_slope(linear)) is not None:
-                return linked
-        return linear, np.ones(1)
+
+def _apply(
+    params: Floats, details: tuple[Details, ...], finish: Finish, threads: int, block: Block
+) -> tuple[Floats, Counter[str]]:
+    """A block's values, and how many of its complete rows have no prediction, by cause."""
+    linear = np.zeros(block.rows)
+    if block.width:
+        linear = core.multiply(block, padded_vectors(params[None], block.width), threads)[0]
+    if block.offset is not None:
+        linear += block.offset
+    undefined: Counter[str] = Counter()
+    for each in details:
+        if (term := each.predictor_term(block, threads)) is not None:
+            undefined[each.undefined_because] += int(np.sum(np.isnan(term) & ~np.isnan(linear)))
+            linear += term
+    return np.atleast_2d(finish(block, linear)), undefined
 
 
-def _fill_errors(errors: Floats, block: Block, covariance: Covariance) -> None:
-    """The variance of each row's linear predictor, and its degrees of freedom."""
-    step = max(_PIECE_VALUES // block.width, 1)
-    for start in range(0, block.rows, step):
-        rows = core.densify(block.slice(start, start + step), 1)
-        with np.errstate(invalid="ignore"):
-            errors[:, start : start + step] = covariance.variances_and_dofs(rows)
+def _mean_and_slope(details: tuple[Details, ...], linear: Floats) -> tuple[Floats, Floats]:
+    for each in details:
+        if (linked := each.mean_and_slope(linear)) is not None:
+            return linked
+    return linear, np.ones(1)
+
+
+def _linear(block: Block, linear: Floats) -> Floats:
+    return linear
+
+
+def _mean(details: tuple[Details, ...], block: Block, linear: Floats) -> Floats:
+    return _mean_and_slope(details, linear)[0]
+
+
+def _residual(details: tuple[Details, ...], block: Block, linear: Floats) -> Floats:
+    return last_column(block) - _mean(details, block, linear)
+
+
+def _with_errors(covariance: Covariance | None, block: Block, linear: Floats) -> Floats:
+    """The linear predictor, its variance, and the degrees of freedom of that."""
+    errors = np.full((2, block.rows), np.nan)
+    if covariance is not None:
+        step = max(_PIECE_VALUES // block.width, 1)
+        for start in range(0, block.rows, step):
+            rows = core.densify(block.slice(start, start + step), 1)
+            with np.errstate(invalid="ignore"):
+                errors[:, start : start + step] = covariance.variances_and_dofs(rows)
+    return np.vstack([linear, np.where(np.isfinite(linear), errors, np.nan)])
 
 
 def _checked_weights(weights: Any, rows: int) -> Floats:
@@ -209,10 +231,6 @@ def _checked_weights(weights: Any, rows: int) -> Floats:
     if (values <= 0).any():
         raise ValueError("weights must be positive")
     return values
-
-
-def _joined(pieces: Iterator[Floats]) -> Floats:
-    return np.concatenate([np.empty(0), *pieces])
 
 
 def _labelled(values: Floats, index: Any) -> Any:

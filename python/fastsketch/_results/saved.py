@@ -38,6 +38,14 @@ def write_fit(fit: FitBase, path: str | os.PathLike[str]) -> None:
     write_atomically(os.fspath(path), [buffer.getbuffer()])
 
 
+def is_saved_fit(path: str) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return _HEADER in archive.namelist()
+    except (OSError, zipfile.BadZipFile):
+        return False
+
+
 def read_fit(path: str) -> dict[str, Any]:
     """The stored form. A file that is not sound raises whatever its fault leads to."""
     with zipfile.ZipFile(path) as archive:
