@@ -53,6 +53,20 @@ void gram(py::handle rows, py::handle shift, py::handle halves, int threads) {
       threads, [&](const Workers& team) { add_gram(block, centre.data, sums.data, copies, team); });
 }
 
+py::array_t<double> rough_gram(py::handle matrix, py::handle scales, int threads) {
+  const Contiguous<const double> factors(scales, "scales", {kAnySize});
+  const Index width = factors.length();
+  const Contiguous<const double> in(matrix, "matrix", {kAnySize, width});
+  const Index rows = in.length();
+  py::array_t<double> out({width, width});
+  double* const to = out.mutable_data();
+  std::fill_n(to, width * width, 0.0);
+  interruptible(threads, [&](const Workers& team) {
+    add_rough_gram(in.data, rows, width, factors.data, to, team);
+  });
+  return out;
+}
+
 void triangle(py::handle rows, py::handle upper, int threads) {
   const Block block = to_block(rows);
   const Contiguous<double> factor(upper, "triangle", {block.width(), block.width()});
@@ -73,6 +87,14 @@ void largest(py::handle rows, py::handle magnitudes, int threads) {
   interruptible(threads, [&](const Workers& team) { raise_to_largest(block, most.data, team); });
 }
 
+py::tuple weight_totals(py::handle weights) {
+  const Contiguous<const double> in(weights, "weights", {kAnySize});
+  const Index size = in.length();
+  const WeightTotals totals =
+      interruptible(1, [&](const Workers&) { return total_weights(in.data, size); });
+  return py::make_tuple(totals.positive, totals.logs);
+}
+
 double sum(py::handle values, int threads) {
   const Contiguous<const double> in(values, "values", {kAnySize});
   const Index size = in.length();
@@ -84,9 +106,11 @@ void bind(py::module_& module) {
   module.def("add_normal_products", normal_products);
   module.def("add_compensated_normal_product", compensated_product);
   module.def("add_gram", gram);
+  module.def("rough_gram", rough_gram);
   module.def("update_triangle", triangle);
   module.def("densify", dense);
   module.def("raise_to_largest", largest);
+  module.def("total_weights", weight_totals);
   module.def("read_sum", sum);
 }
 

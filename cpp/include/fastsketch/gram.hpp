@@ -12,6 +12,11 @@ namespace fastsketch {
 void add_gram(const Block& block, const double* shift, double* halves, Index copies,
               const Workers& workers);
 
+// gram += B' B, for B the row-major matrix with column j times scales[j]. Products are taken in
+// single precision, which is twice as fast, and leaves each entry about seven digits.
+void add_rough_gram(const double* matrix, Index rows, Index width, const double* scales,
+                    double* gram, const Workers& workers);
+
 // Replaces the row-major upper triangle R by that of a Householder QR of R above W^(1/2) A.
 void update_triangle(const Block& block, double* triangle, const Workers& workers);
 

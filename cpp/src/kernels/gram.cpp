@@ -1,8 +1,10 @@
 #include "fastsketch/gram.hpp"
 
+#include <optional>
 #include <vector>
 
 #include "buffer.hpp"
+#include "packed_gram.hpp"
 #include "syrk.hpp"
 
 namespace fastsketch {
@@ -16,7 +18,8 @@ struct Columns {
       if constexpr (Dense<P>) by_columns = by_columns && part.row_stride == 1;
     });
     padded = round_up(dense.size(), syrk::kPadding);
-    tile_rows = padded > syrk::kWidestUnpacked ? 256 : std::max<Index>(3072 / (padded + 1), 48);
+    packed = padded > syrk::kWidestUnpacked;
+    tile_rows = packed ? (by_columns ? 256 : 32) : std::max<Index>(3072 / (padded + 1), 48);
     by_columns = by_columns && sparse.empty() && padded <= 32;
     // Not a power of two, which would put the columns in the same cache sets.
     if (by_columns) tile_rows = 264;
@@ -28,6 +31,7 @@ struct Columns {
   std::vector<Index> sparse;
   Index padded;
   Index tile_rows;
+  bool packed;
   // Whether the tile is column-major.
   bool by_columns = true;
 };
@@ -42,9 +46,10 @@ class GramSums {
         half_(half),
         roots_(columns.tile_rows),
         tile_(Buffer<double>::zeros(columns.tile_rows * columns.padded)),
-        dense_(Buffer<double>::zeros(columns.padded * columns.padded)),
+        dense_(Buffer<double>::zeros(columns.packed ? 0 : columns.padded * columns.padded)),
         mixed_(Buffer<double>::zeros(columns.sparse.empty() ? 0 : width_ * columns.padded)) {
     std::fill_n(roots_.data(), roots_.size(), 1.0);
+    if (columns.packed) packed_.emplace(columns.dense.size());
   }
 
   void add(Range rows) {
@@ -53,19 +58,33 @@ class GramSums {
     }
     if (columns_.by_columns) return add_by_columns(rows);
     load_dense(rows);
-    const Lookahead next = Lookahead::after(block_, rows);
-    syrk::add_upper(tile_.data(), rows.size(), columns_.padded, dense_.data(), next);
+    if (packed_) {
+      for (Index i = 0; i < rows.size(); ++i) {
+        packed_->pack(&tile_[i * columns_.padded], nullptr);
+        if (packed_->is_full()) packed_->multiply(following(rows.begin + i + 1));
+      }
+    } else {
+      const Lookahead next = Lookahead::after(block_, rows);
+      syrk::add_upper(tile_.data(), rows.size(), columns_.padded, dense_.data(), next);
+    }
     if (!columns_.sparse.empty()) add_sparse(rows);
   }
 
   // Moves the sums that involve dense columns to their places.
-  void finish() const {
+  void finish() {
     const std::vector<Index>& dense = columns_.dense;
+    const auto place = [&](Index i, Index j, double sum) {
+      half_[dense[i] * width_ + dense[j]] += i == j ? sum / 2 : sum;
+    };
+    if (packed_) {
+      packed_->multiply({});
+      packed_->for_each_sum(place);
+    }
     for (Index i = 0; i < std::ssize(dense); ++i) {
-      const double* const row = &dense_[i * columns_.padded];
+      for (Index j = i; !packed_ && j < std::ssize(dense); ++j) {
+        place(i, j, dense_[i * columns_.padded + j]);
+      }
       double* const to = half_ + dense[i] * width_;
-      to[dense[i]] += row[i] / 2;
-      for (Index j = i + 1; j < std::ssize(dense); ++j) to[dense[j]] += row[j];
       for (const Index j : columns_.sparse) to[j] += mixed_[j * columns_.padded + i];
     }
   }
@@ -75,6 +94,11 @@ class GramSums {
     Index column;
     double value;
   };
+
+  // As many rows from `first` on as the second-level cache can take.
+  Lookahead following(Index first) const {
+    return Lookahead::of(block_, {first, std::min(first + (1 << 15) / width_, block_.rows)});
+  }
 
   void add_by_columns(Range rows) {
     const Index stride = columns_.tile_rows;
@@ -186,7 +210,9 @@ class GramSums {
   double* half_;
   Buffer<double> roots_;
   Buffer<double> tile_;
+  // The sums of the dense columns are in one of these.
   Buffer<double> dense_;
+  std::optional<PackedGram<double>> packed_;
   // Row j: sparse column j times the dense columns.
   Buffer<double> mixed_;
   std::vector<Index> ends_;
@@ -203,12 +229,13 @@ void add_gram(const Block& block, const double* shift, double* halves, Index cop
   const double row_cost = entries * (1 + entries / 16);
   const Workers team = workers.at_most(copies).for_cost(block.rows * row_cost);
   PerWorker<GramSums> sums(team.count());
-  const Index most = std::max<Index>((1 << 24) / row_cost, 4 * columns.tile_rows);
+  const Index most =
+      std::max<Index>((1 << 24) / row_cost, std::max<Index>(4 * columns.tile_rows, 1024));
   run_in_pieces(team, block.rows, most, [&](Range piece, int worker) {
     GramSums& own = sums.get(worker, block, columns, shift, halves + worker * size);
     for_each_step(piece, columns.tile_rows, [&](Range rows) { own.add(rows); });
   });
-  sums.for_each([](const GramSums& own) { own.finish(); });
+  sums.for_each([](GramSums& own) { own.finish(); });
 }
 
 }  // namespace fastsketch

@@ -1,6 +1,7 @@
 #include "fastsketch/inspect.hpp"
 
 #include <bit>
+#include <numbers>
 #include <vector>
 
 #include "buffer.hpp"
@@ -59,6 +60,31 @@ void raise_to_largest(const Block& block, double* largest, const Workers& worker
       largest[j] = std::bit_cast<double>(std::max(bits[j], magnitude_bits(largest[j])));
     }
   });
+}
+
+WeightTotals total_weights(const double* weights, Index size) {
+  // Exponents are summed and mantissas multiplied, so a few hundred weights share a logarithm.
+  constexpr int kMantissaBits = 52;
+  constexpr std::int64_t kOne = std::bit_cast<std::int64_t>(1.0);
+  WeightTotals totals{0, 0};
+  for_each_step({0, size}, 512, [&](Range rows) {
+    double product = 1;
+    Index exponents = 0;
+    for (Index i = rows.begin; i < rows.end; ++i) {
+      const bool positive = weights[i] > 0;
+      const std::int64_t bits = positive ? std::bit_cast<std::int64_t>(weights[i]) : kOne;
+      totals.positive += positive;
+      if (bits >> kMantissaBits == 0) [[unlikely]] {
+        totals.logs += std::log(weights[i]);
+        continue;
+      }
+      const std::int64_t exponent = (bits - kOne) >> kMantissaBits;
+      exponents += exponent;
+      product *= std::bit_cast<double>(bits - (exponent << kMantissaBits));
+    }
+    totals.logs += std::log(product) + exponents * std::numbers::ln2;
+  });
+  return totals;
 }
 
 double read_sum(const double* data, Index size, const Workers& workers) {

@@ -122,6 +122,20 @@ void add_transposed_product(const P& part, Range rows, const double* u, double* 
   for_each_entry(part, rows, [=](Index i, Index j, double x) { g[j] += x * u[i - rows.begin]; });
 }
 
+// The first column of the widest part with long rows, or -1. Its two products are fused.
+inline Index fused_offset(const Block& block) {
+  Index found = -1;
+  Index widest = 0;
+  for_each_part(block, [&]<class P>(const P& part, Index offset) {
+    if constexpr (Dense<P>) {
+      if (!has_long_rows(part) || part.width <= widest) return;
+      found = offset;
+      widest = part.width;
+    }
+  });
+  return found;
+}
+
 // u += part * v, then g += part' * W u, with each row read from memory once.
 //
 // Four rows far apart go together, since memory serves several streams faster than one. While they

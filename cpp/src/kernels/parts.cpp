@@ -4,14 +4,13 @@
 
 namespace fastsketch {
 
-Lookahead Lookahead::after(const Block& block, Range rows) {
+Lookahead Lookahead::of(const Block& block, Range rows) {
   Lookahead next;
-  if (rows.end >= block.rows) return next;
   for_each_part(block, [&]<class P>(const P& part, Index) {
     if constexpr (Dense<P>) {
       const Index bytes = rows.size() * part.row_stride * Index{sizeof(*part.data)};
       if (!has_long_rows(part) || part.row_stride > 2 * part.width || bytes <= next.bytes_) return;
-      next.base_ = part.data + rows.end * part.row_stride;
+      next.base_ = part.data + rows.begin * part.row_stride;
       next.bytes_ = bytes;
     }
   });

@@ -157,7 +157,11 @@ inline double root_weight(const Block& block, Index row) {
 class Lookahead {
  public:
   // For the widest part with long rows, if there is one.
-  static Lookahead after(const Block& block, Range rows);
+  static Lookahead of(const Block& block, Range rows);
+  // As many rows again.
+  static Lookahead after(const Block& block, Range rows) {
+    return of(block, {rows.end, std::min(rows.end + rows.size(), block.rows)});
+  }
 
   FASTSKETCH_INLINE void fetch(Index bytes) {
     if (done_ >= bytes_) return;

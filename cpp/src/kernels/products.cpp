@@ -1,38 +1,26 @@
 #include "fastsketch/products.hpp"
 
+#include <optional>
+
 #include "buffer.hpp"
-#include "eigen.hpp"
 #include "matvec.hpp"
+#include "tile_products.hpp"
 
 namespace fastsketch {
 namespace {
 
 constexpr Index kTaskElements = 1 << 22;
 
-// From this many vectors on, copying a dense tile for Eigen's matrix product pays.
+// From this many vectors on, copying a dense tile for a matrix product pays.
 bool is_matrix_product(const Block& block, Index count) {
-  return count >= 6 && entries_per_row(block) > 0.25 * block.width();
-}
-
-// The first column of the widest part with long rows, or -1. Its two products are fused.
-Index fused_offset(const Block& block) {
-  Index found = -1;
-  Index widest = 0;
-  for_each_part(block, [&]<class P>(const P& part, Index offset) {
-    if constexpr (Dense<P>) {
-      if (!has_long_rows(part) || part.width <= widest) return;
-      found = offset;
-      widest = part.width;
-    }
-  });
-  return found;
+  return count >= 4 && entries_per_row(block) > 0.25 * block.width();
 }
 
 // A tile is read twice, so it should stay in cache, unless its widest part is fused.
 Index tile_rows(const Block& block, Index count) {
   // Finding a tile in a sparse column takes a search.
   if (has_sparse_columns(block)) return 1 << 15;
-  return count == 1 && fused_offset(block) >= 0 ? 2048 : 512;
+  return count == 1 && matvec::fused_offset(block) >= 0 ? 2048 : 512;
 }
 
 class NormalProducts {
@@ -42,20 +30,20 @@ class NormalProducts {
         vectors_(vectors),
         count_(count),
         width_(block.width()),
-        as_matrix_(is_matrix_product(block, count)),
-        tile_rows_(as_matrix_ ? 128 : tile_rows(block, count)),
-        fused_(fused_offset(block)),
-        tile_(as_matrix_ ? tile_rows_ * width_ : 0),
-        images_(tile_rows_ * (as_matrix_ ? count : 2)),
+        tile_rows_(tile_rows(block, count)),
+        fused_(matvec::fused_offset(block)),
+        images_(2 * tile_rows_),
         recent_(count * (width_ + 1)),
-        totals_(Buffer<double>::zeros(recent_.size())) {}
+        totals_(Buffer<double>::zeros(recent_.size())) {
+    if (is_matrix_product(block, count)) matrix_.emplace(vectors, count, width_);
+  }
 
   // Sums are taken in two levels, which keeps rounding errors near those of a pairwise sum.
   void add(Range piece) {
     for_each_step(piece, std::max<Index>(tile_rows_, 4096), [&](Range rows) {
       recent_.clear();
       for_each_step(rows, tile_rows_, [&](Range tile) {
-        if (as_matrix_) return add_as_matrix(tile);
+        if (matrix_) return add_as_matrix(tile);
         for (Index v = 0; v < count_; ++v) add_one(tile, v);
       });
       simd::add_scaled(totals_.data(), 1.0, recent_.data(), recent_.size());
@@ -93,23 +81,30 @@ class NormalProducts {
     });
   }
 
-  void add_as_matrix(Range rows) {
-    load_weighted_tile(block_, rows, tile_.data(), width_, 1);
-    const auto transposed = column_major(tile_.data(), width_, rows.size(), width_);
-    auto images = column_major(images_.data(), rows.size(), count_, rows.size());
-    images.noalias() = transposed.transpose() * column_major(vectors_, width_, count_, width_);
-    column_major(recent_.data(), width_, count_, width_).noalias() += transposed * images;
-    for (Index v = 0; v < count_; ++v) recent_[count_ * width_ + v] += images.col(v).squaredNorm();
+  void add_as_matrix(Range all) {
+    double* __restrict const squares = &recent_[count_ * width_];
+    for_each_step(all, TileProducts::kMostRows, [&](Range rows) {
+      matrix_->load(block_, rows, Lookahead::after(block_, rows));
+      for (Index i = 0; i < rows.size(); ++i) {
+        const double weight = block_.weights ? block_.weights[rows.begin + i] : 1.0;
+        double* __restrict const images = matrix_->images(i);
+        for (Index v = 0; v < count_; ++v) {
+          squares[v] += weight * images[v] * images[v];
+          images[v] *= weight;
+        }
+      }
+      matrix_->add_transposed();
+    });
+    matrix_->move_sums_to(recent_.data());
   }
 
   const Block& block_;
   const double* vectors_;
   Index count_;
   Index width_;
-  bool as_matrix_;
   Index tile_rows_;
   Index fused_;
-  Buffer<double> tile_;
+  std::optional<TileProducts> matrix_;
   Buffer<double> images_;
   // The products, then the squares.
   Buffer<double> recent_;
@@ -131,12 +126,13 @@ void multiply(const Block& block, const double* vectors, Index count, double* ou
   const Workers team = workers.for_cost(block.rows * entries_per_row(block) * count / 2);
   run_products(block, count, team, [&](Range piece, int) {
     if (is_matrix_product(block, count)) {
-      const Buffer<double> tile(128 * width);
-      for_each_step(piece, 128, [&](Range rows) {
-        load_tile(block, rows, nullptr, tile.data(), width, 1);
-        column_major(out + rows.begin, rows.size(), count, block.rows).noalias() =
-            column_major(tile.data(), width, rows.size(), width).transpose() *
-            column_major(vectors, width, count, width);
+      TileProducts matrix(vectors, count, width);
+      for_each_step(piece, TileProducts::kMostRows, [&](Range rows) {
+        matrix.load(block, rows, Lookahead::after(block, rows));
+        for (Index v = 0; v < count; ++v) {
+          double* const to = out + v * block.rows + rows.begin;
+          for (Index i = 0; i < rows.size(); ++i) to[i] = matrix.images(i)[v];
+        }
       });
       return;
     }

@@ -8,6 +8,8 @@
 
 #if defined(__SSE2__)
 #include <immintrin.h>
+#elif defined(__aarch64__)
+#include <arm_neon.h>
 #endif
 
 #include "fastsketch/index.hpp"
@@ -92,12 +94,21 @@ FASTSKETCH_INLINE V multiply_add(V a, V b, V c) {
   if constexpr (sizeof(V) == 64 && kDouble) return _mm512_fmadd_pd(a, b, c);
   if constexpr (sizeof(V) == 64 && !kDouble) return _mm512_fmadd_ps(a, b, c);
 #endif
+#elif defined(__aarch64__)
+  if constexpr (sizeof(V) == 16 && sizeof(a[0]) == 8) {
+    return (V)vfmaq_f64((float64x2_t)c, (float64x2_t)a, (float64x2_t)b);
+  }
+  if constexpr (sizeof(V) == 16 && sizeof(a[0]) == 4) {
+    return (V)vfmaq_f32((float32x4_t)c, (float32x4_t)a, (float32x4_t)b);
+  }
 #endif
   return a * b + c;
 }
 
 #if defined(__FMA__)
 inline constexpr bool kFused = kBytes == 32 || kBytes == 64;
+#elif defined(__aarch64__)
+inline constexpr bool kFused = kBytes == 16;
 #else
 inline constexpr bool kFused = false;
 #endif

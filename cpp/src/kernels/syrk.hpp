@@ -1,7 +1,6 @@
 // The Gram matrix of a tile.
 #pragma once
 
-#include "eigen.hpp"
 #include "parts.hpp"
 
 namespace fastsketch::syrk {
@@ -9,7 +8,7 @@ namespace fastsketch::syrk {
 inline constexpr int kRows = 4;
 // Tiles are padded with zeros to a multiple of this width.
 inline constexpr Index kPadding = std::max(kRows, simd::kLanes);
-// Wider tiles repay the packing that Eigen does.
+// Wider tiles repay the packing of PackedGram.
 inline constexpr Index kWidestUnpacked = 128;
 
 // sums[i + (0, 4), j + (0, Vectors * lanes)] += the products of those columns of the tile.
@@ -42,12 +41,6 @@ FASTSKETCH_INLINE void add_patch(const double* tile, Index rows, Index width, In
 
 // Adds tile' * tile to the upper triangle of the row-major `sums`; below it, anything may land.
 inline void add_upper(const double* tile, Index rows, Index width, double* sums, Lookahead next) {
-  if (width > kWidestUnpacked) {
-    column_major(sums, width, width, width)
-        .selfadjointView<Eigen::Lower>()
-        .rankUpdate(column_major(tile, width, rows, width));
-    return;
-  }
   for (Index i = 0; i < width; i += kRows) {
     for (Index j = i / simd::kLanes * simd::kLanes; j < width;) {
       const Index left = (width - j) / simd::kLanes;

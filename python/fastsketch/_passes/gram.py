@@ -31,16 +31,14 @@ class Gram:
     def update(self, block: Block, threads: int) -> None:
         block = block.with_constant()
         if not len(self._halves):
-            self.shift = _typical_row(block)
+            self.shift = typical_row(block)
             self.shift[0] = 0
             self._halves = empty_halves(block.width, threads)
         core.add_gram(block, self.shift, self._halves, threads)
-        if block.weights is None:
-            self.nobs += block.rows
-        else:
-            positive = block.weights if block.weights.all() else block.weights[block.weights > 0]
-            self.nobs += len(positive)
-            self.log_weights += float(np.log(positive).sum())
+        weights = block.weights
+        positive, logs = (block.rows, 0.0) if weights is None else core.total_weights(weights)
+        self.nobs += positive
+        self.log_weights += logs
 
     def merge(self, other: Self) -> None:
         self.nobs += other.nobs
@@ -64,7 +62,7 @@ class Gram:
         return 2 * ones, upper + lower, 2 * last
 
 
-def _typical_row(block: Block) -> Floats:
+def typical_row(block: Block) -> Floats:
     """A value from the middle of each dense column. A constant column then becomes exactly zero."""
     rows = np.linspace(0, block.rows - 1, min(block.rows, _SHIFT_SAMPLE)).astype(np.intp)
     if block.weights is not None:
