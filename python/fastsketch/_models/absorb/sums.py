@@ -11,7 +11,7 @@ from ..._base.block import Block
 from ..._base.checks import check_memory
 from ..._base.native import core
 from ..._base.typing import Floats
-from ..._passes.gram import _typical_row as typical_row
+from ..._passes.gram import typical_row
 from .pieces import Codes, grow
 
 # The error allowed in a column of V − DΓ, as a share of what the largest factor leaves of it.
