@@ -17,7 +17,7 @@ from scipy import linalg, stats
 
 import fastsketch as fs
 from fastsketch._cli.flights import FLIGHTS_FORMULA, load_flights
-from fastsketch._io import columnar
+from fastsketch._io.formats import parquet
 from fastsketch._sources.arrays import open_arrays
 from fastsketch._sources.tables import open_table
 from fastsketch.inference._iterative import iterate
@@ -136,7 +136,7 @@ def flights_singular_values(trials: int) -> None:
 
 def parquet_reads(trials: int) -> None:
     """Rows are counted as Parquet hands them over, so one trial is enough."""
-    flights, rows, read = load_flights(), [], columnar._pieces
+    flights, rows, read = load_flights(), [], parquet._pieces
 
     def counted(*args, **options):
         for batch in read(*args, **options):
@@ -147,7 +147,7 @@ def parquet_reads(trials: int) -> None:
         path = Path(folder, "flights.parquet")
         flights.to_parquet(path)
         start = time.perf_counter()
-        with mock.patch.object(columnar, "_pieces", counted):
+        with mock.patch.object(parquet, "_pieces", counted):
             result = fs.inference.least_squares(FLIGHTS_FORMULA, path, rng=0, threads=1)
         seconds = time.perf_counter() - start
     print_header(

@@ -1,7 +1,8 @@
 import pytest
 from numpy.testing import assert_allclose
 
-from fastsketch._io import columnar, reader
+from fastsketch._io import reader
+from fastsketch._io.formats import parquet
 from fastsketch.inference import iterative_sketching, least_squares, singular_values
 from inference_support import sales_table
 
@@ -17,14 +18,14 @@ def path(tmp_path, monkeypatch):
 
 @pytest.fixture
 def rows_read(monkeypatch):
-    rows, read = [], columnar._pieces
+    rows, read = [], parquet._pieces
 
     def counted(*args, **options):
         for batch in read(*args, **options):
             rows.append(len(batch))
             yield batch
 
-    monkeypatch.setattr(columnar, "_pieces", counted)
+    monkeypatch.setattr(parquet, "_pieces", counted)
     return rows
 
 
@@ -59,13 +60,13 @@ def test_further_steps_read_only_a_large_file_again(
 
 
 def test_damage_just_past_the_first_batch_is_reported(path, monkeypatch):
-    read = columnar._pieces
+    read = parquet._pieces
 
     def damaged(*args, **options):
         yield next(read(*args, **options))
         raise OSError("bad page")
 
-    monkeypatch.setattr(columnar, "_pieces", damaged)
+    monkeypatch.setattr(parquet, "_pieces", damaged)
     with pytest.raises(ValueError, match="cut short or damaged"):
         least_squares("y ~ x", path, rng=0)
 

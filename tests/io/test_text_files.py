@@ -5,7 +5,6 @@ import csv
 import gzip
 import io
 import lzma
-import zipfile
 
 import numpy as np
 import pandas as pd
@@ -15,9 +14,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fastsketch._base.warnings import SketchWarning
-from fastsketch._io import csv_bytes, csv_file, reader
-from fastsketch._io.csv_records import Records
+from fastsketch._io import reader
+from fastsketch._io.text.file import TextFile
+from fastsketch._io.text.records import Records
 from fastsketch._sources.tables import open_table
+from file_support import zipped
 from table_support import assert_same, make_frame, matrix, read
 
 FRAME = make_frame().replace({"south": "Süd"}).assign(z=lambda f: (f.z * 1000).round(2))
@@ -26,32 +27,8 @@ CLEAN = FRAME.to_csv(index=False, lineterminator="\n")
 HEADER, _, BODY = CLEAN.partition("\n")
 
 
-@pytest.fixture
-def save(tmp_path):
-    def write(content, name="data.csv"):
-        path = tmp_path / name
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return path
-
-    return write
-
-
-@pytest.fixture
-def small_chunks(monkeypatch):
-    monkeypatch.setattr(csv_bytes, "HEAD_BYTES", 1000)
-    monkeypatch.setattr(csv_file, "CHUNK_BYTES", 700)
-
-
 def spelled(frame=FRAME, **options):
     return frame.to_csv(index=False, lineterminator="\n", **options)
-
-
-def zipped(members):
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, text in members.items():
-            archive.writestr(name, text)
-    return buffer.getvalue()
 
 
 def grouped(mark, decimal):
@@ -92,6 +69,9 @@ SAME = {
     "unicode minus": CLEAN.replace("-", "−"),
     "accents stored apart": CLEAN.replace("ü", "u\u0308", 5),
     "zero bytes after text": CLEAN.replace("east", "east\0", 5),
+    "a space after a name": CLEAN.replace("x,", "x ,", 1),
+    "code fence": f"```csv\n{CLEAN}```\n",
+    "full-width digits": CLEAN.replace("1", "１", 9),
     "numpy header": "# " + CLEAN,
     "gzip": gzip.compress(CLEAN.encode()),
     "bz2": bz2.compress(CLEAN.encode()),
@@ -199,7 +179,7 @@ def test_a_column_as_both_number_and_label_and_forced_text(save):
 
 @pytest.mark.parametrize("size", [4099, 2**16, 2**23])
 def test_a_quoted_line_break_in_every_row(size, save, monkeypatch):
-    monkeypatch.setattr(csv_file, "CHUNK_BYTES", size)
+    monkeypatch.setattr("fastsketch._io.text.file.CHUNK_BYTES", size)
     note = '"' + "a, b " * 25 + '\n1,2,""3""\n"'
     path = save("y,x,note\n" + "".join(f"{i},{i % 9},{note}\n" for i in range(21_000)))
     assert path.stat().st_size > 3_000_000
@@ -224,19 +204,16 @@ def test_chunks_end_between_records(rows, size):
     [
         ("y;x\n1;1,234\n2;5,678\n", r"'1,234' at line 2 .*decimals or thousands"),
         ("y;x\n1;12\n2;5.678\n", r"'5.678' at line 3 .*decimals or thousands"),
-        ("y;x\n1,5;1.234\n2,5;17\n", r"'1.234' at line 2 .*thousands='\.'"),
-        ('y,x\n1.5,"1,234"\n2.5,17\n', r"'1,234' at line 2 .*thousands=','"),
         ("y\tx\n1\t1.200\n2\t15\n", r"'1.200' at line 2 .*decimals or thousands"),
         ("y,x\n1,東京タワー\n".encode("cp932"), "line 2 .*option encoding"),
         ("y,x\n1,2\n3,4,5\n6,7\n", "line 3 .* has 3 fields where the header has 2"),
         ("y,x,z\n1,2,3\n4,5,6\n7,8", "line 4 .* has 2 fields"),
         ('y,x,z\n1,2,a\n3,4,"b\n5,6,c\n', "quote opens at line 3"),
         ('y,x,z\n1,2,"a\n3,4,"b"\n5,6,c\n', "quote opens at line 2"),
-        ("y,x\n1,2\ny,x\n3,4\n", "line 3 .*second header"),
+        ("y,x\n1,2\nx,y\n3,4\n", "line 3 .*second header"),
         ("y,x\n1,Москва\n2,Тверь\n".encode("cp1251"), "line 2 .*option encoding"),
         ("y,Город\n1,2\n".encode("cp1251"), "option encoding"),
         ("y,X\n1,2\n", "no column 'x'.*did you mean 'X'"),
-        ("y,x ,z\n1,2,3\n", "no column 'x'.*did you mean 'x '"),
         ("y,x,x\n1,2,3\n", "2 columns .* named 'x'"),
         ("y,x\n", "no rows"),
         ("y,x\n1,\n2,\n", "each of the 2 rows lacks a value"),
@@ -299,9 +276,9 @@ def test_a_file_is_parsed_once_if_it_fits_the_budget(
     budget, readings, save, small_chunks, monkeypatch
 ):
     calls = []
-    batches = csv_file.CsvFile.batches
+    batches = TextFile.batches
     monkeypatch.setattr(reader, "CACHE_BYTES", budget)
-    monkeypatch.setattr(csv_file.CsvFile, "batches", lambda *a: calls.append(1) or batches(*a))
+    monkeypatch.setattr(TextFile, "batches", lambda *a: calls.append(1) or batches(*a))
     source = open_table(FORMULA, save(CLEAN))
     assert_same(read(source), read(source))
     assert len(calls) == readings

@@ -8,8 +8,8 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
+from .arrow_types import from_polars, plain_arrow
 from .checks import suggest
 from .optional import is_instance
 from .text import listed
@@ -150,27 +150,16 @@ def _column(table: Any, position: int, copy: bool) -> Column:
             series = series.sparse.to_dense()
         if not isinstance(series.dtype, pd.ArrowDtype):
             return Column(series.copy() if copy else series)
-        values, declared = pa.chunked_array(series.array.__arrow_array__()), True
+        values, declared = plain_arrow(pa.chunked_array(series.array.__arrow_array__())), True
     elif isinstance(table, pa.Table):
-        values, declared = table.column(position), declares_categories(table.field(position))
+        field = table.field(position)
+        values, declared = plain_arrow(table.column(position), field), declares_categories(field)
     else:
         series = table.to_series(position)
-        values = pa.chunked_array([series.to_arrow()])
+        values = from_polars(series)
         declared = series.dtype == sys.modules["polars"].Enum
-    values = _plain_layout(values)
+    if isinstance(values, pd.Series):
+        return Column(values.copy() if copy else values)
     if copy and values.num_chunks:
         values = pa.chunked_array([pa.concat_arrays(values.chunks)])
     return Column(values, declared)
-
-
-def _plain_layout(values: Any) -> Any:
-    """Leave the layouts that few Arrow functions accept."""
-    if pa.types.is_run_end_encoded(values.type):
-        return pc.run_end_decode(values)
-    if pa.types.is_string_view(values.type):
-        try:
-            return values.cast(pa.large_string())
-        except pa.ArrowNotImplementedError:
-            # Older Arrow lacks the cast.
-            return pa.chunked_array([values.to_pylist()], pa.large_string())
-    return values

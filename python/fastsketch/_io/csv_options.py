@@ -10,7 +10,7 @@ from .._base.checks import check_choice, check_integer
 
 @dataclass(frozen=True)
 class CsvOptions:
-    """None stands for detection. docs/data.md describes each."""
+    """None stands for detection. docs/files.md describes each."""
 
     delimiter: str | None = None
     decimal: str | None = None

@@ -1,148 +1,137 @@
-"""The files behind a path, glob or folder."""
+"""The files behind a path, URL, glob or folder."""
 
 import errno
-import glob
 import os
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from fnmatch import fnmatch
 from pathlib import PurePath
 from typing import Any
-from urllib.parse import unquote
 
-from .._base.checks import suggest
+from .datafile import Request
+from .folders import PACKED, Found, choose_data, in_order, is_private, open_archive, visible
+from .formats.workbook import Sheet
+from .open_files import is_open_file, locate_open_file
+from .storage import Storage, is_fsspec_path, storage_of
 
-_PACKED = r"(\.(gz|bz2|xz|zst|lz4|zip))?$"
-_DATA = re.compile(rf"\.(parquet|pq|parq|arrows?|feather|ipc|csv|tsv|zip){_PACKED}", re.IGNORECASE)
-_MAYBE_DATA = re.compile(rf"(^[^.]*|\.(txt|dat|tab|psv)){_PACKED}", re.IGNORECASE)
-_NOTES = re.compile(r"readme|licen[cs]e|notice", re.IGNORECASE)
 # These formats keep replaced and deleted rows in their files, and a log says which count.
 _TABLE_LOGS = {
     "Delta Lake": "_delta_log",
     "Hudi": ".hoodie",
     "Iceberg": os.path.join("metadata", "*.metadata.json"),
 }
+_WITH_SHEET = re.compile(rf"(.*?\.(?:{'|'.join(Sheet.suffixes)})(?:\?[^#]*)?)#(.+)", re.IGNORECASE)
 
 
-def expand(items: Sequence[Any]) -> list[tuple[str, dict[str, str | None]]]:
-    """Each file in order, with the values that folders named key=value give its rows."""
-    paths = [os.path.expanduser(os.fsdecode(item)) for item in items]
+def is_file_like(item: object) -> bool:
+    return isinstance(item, str | os.PathLike) or is_fsspec_path(item) or is_open_file(item)
+
+
+def find_files(
+    items: Sequence[Any], request: Request, storage_options: Mapping[str, Any] | None
+) -> list[Found]:
+    """Each file that holds rows, in order."""
+    places = {
+        number: storage_of(item, storage_options)
+        for number, item in enumerate(items)
+        if is_fsspec_path(item) or not is_open_file(item)
+    }
     # A shell turns a glob into a list of files, which should keep their partitions.
     # Unlike commonpath, commonprefix accepts paths on several drives.
-    root = os.path.dirname(os.path.commonprefix(list(map(os.path.abspath, paths))))  # noqa: RUF071
-    found = [entry for path in paths for entry in _expand(path, root)]
-    seen = set()
-    for path, _ in found:
-        if (real := os.path.realpath(path)) in seen:
-            raise ValueError(f"{path} is among the files twice, which would repeat its rows")
-        seen.add(real)
-    _refuse_packed_copies([path for path, _ in found])
+    paths = [storage.absolute(path) for storage, path in places.values()]
+    root = os.path.dirname(os.path.commonprefix(paths))  # noqa: RUF071
+    found = []
+    for number, item in enumerate(items):
+        if number in places:
+            found += _expand_sheets(*places[number], root, request)
+        else:
+            found.append(Found(locate_open_file(item), ""))
+    _refuse_repeats(found)
     # Spark and others write empty files for empty partitions.
-    return [entry for entry in found if os.path.getsize(entry[0])] or found
+    found = [file for file in found if file.location.head] or found
+    return [inner for file in found for inner in open_archive(file, request)]
 
 
-def _refuse_packed_copies(paths: Sequence[str]) -> None:
-    known = set(paths)
-    for path in paths:
-        bare = re.sub(_PACKED, "", path)
-        for other in (bare, f"{bare}.csv") if bare != path else ():
-            if other in known:
-                raise ValueError(
-                    f"{path} seems to be a copy of {other}, which would repeat its rows; "
-                    "choose the files with a glob such as '*.csv', or rename one"
-                )
+def _expand_sheets(storage: Storage, path: str, root: str, request: Request) -> list[Found]:
+    named = _WITH_SHEET.fullmatch(path)
+    if not named or os.path.exists(path):
+        return _expand(storage, path, root, request)
+    found = _expand(storage, named[1], root, request)
+    for file in found:
+        file.location.part = named[2]
+    return found
 
 
-def _expand(path: str, root: str) -> list[tuple[str, dict[str, str | None]]]:
-    if os.path.isfile(path):
-        return [(path, _partition(os.path.abspath(path).removeprefix(root)))]
-    if os.path.isdir(path):
-        root, files = path, _folder(path)
-    elif os.path.exists(path):
-        raise ValueError(f"{path} is not a regular file; save its data to one, so it can be reread")
-    elif re.match(r"\w\w+://", path):
-        raise ValueError(
-            f"{path} is an address, and only local files are read; "
-            "download it, or pass a pyarrow.dataset.Dataset"
-        )
-    elif wild := re.search(r"[*?[]", path):
-        root = os.path.dirname(path[: wild.start()]) or os.curdir
-        _refuse_logged_table(root)
-        matches = [m for m in glob.glob(path, recursive=True) if not _hidden_by_wildcard(m, path)]
-        # With ** the files of a folder are matches themselves.
-        files = [m for m in matches if os.path.isfile(m)] or [
-            file for match in matches if os.path.isdir(match) for file in _folder(match)
-        ]
-        if not files:
-            raise FileNotFoundError(errno.ENOENT, "No file matches the pattern", path)
-    else:
-        folder, name = os.path.split(path)
-        near = os.listdir(folder or os.curdir) if os.path.isdir(folder or os.curdir) else []
-        raise FileNotFoundError(f"there is no file or folder {path[:200]!r}{suggest(name, near)}")
-    return [(file, _partition(os.path.relpath(file, root))) for file in in_order(files)]
+def _expand(storage: Storage, path: str, root: str, request: Request) -> list[Found]:
+    kind = storage.kind(path)
+    if kind == "file":
+        return [Found(storage.locate(path), storage.absolute(path).removeprefix(root))]
+    if kind == "folder":
+        found = choose_data(_search(storage, path, path, request), request)
+        if not found:
+            raise ValueError(f"the folder {path} holds no Parquet, Arrow, CSV or other data files")
+        return found
+    if wild := re.search(f"[{re.escape(storage.wildcards)}]", path):
+        return _match(storage, path, os.path.dirname(path[: wild.start()]), request)
+    raise storage.not_found(path)
 
 
-def _hidden(name: str) -> bool:
-    return name.startswith((".", "_", "~$")) and "=" not in name
-
-
-def _hidden_by_wildcard(match: str, pattern: str) -> bool:
-    """Whether a match has a part, such as Spark's _temporary, that the pattern does not name."""
-    named = list(filter(_hidden, PurePath(pattern).parts))
-    hidden = filter(_hidden, PurePath(match).parts)
-    return not all(any(fnmatch(part, name) for name in named) for part in hidden)
-
-
-def _refuse_logged_table(folder: str) -> None:
+def _search(storage: Storage, folder: str, root: str, request: Request) -> list[Found]:
+    paths = {_below(folder, path): path for path in storage.walk(folder, is_private)}
     for kind, log in _TABLE_LOGS.items():
-        if glob.glob(log, root_dir=folder):
-            raise ValueError(
-                f"{folder} is a table in the {kind} format, whose files may hold outdated rows; "
-                "open it with that format's library, and pass an Arrow dataset or table"
-            )
+        if any(fnmatch(f"/{p}/", f"*/{log}/*") for p in paths):
+            raise _logged_table_error(folder, kind)
+    return _located(storage, [paths[p] for p in visible(paths, request, folder)], root)
 
 
-def _folder(folder: str) -> list[str]:
-    def fail(error: OSError) -> None:
-        raise error
-
-    def walk() -> Iterator[str]:
-        for parent, folders, names in os.walk(folder, onerror=fail, followlinks=True):
-            _refuse_logged_table(parent)
-            folders[:] = [name for name in folders if not _hidden(name)]
-            yield from (os.path.join(parent, name) for name in names)
-
-    files = choose_data(list(walk()))
-    if not files:
-        raise ValueError(f"the folder {folder} holds no Parquet, Arrow or CSV files")
-    return files
-
-
-def choose_data(paths: Sequence[str]) -> list[str]:
-    """The data among the files of a folder or archive: notes and markers are left out."""
-    names = {path: os.path.basename(path) for path in paths}
-    visible = {path: name for path, name in names.items() if name and not _hidden(name)}
-    return [path for path, name in visible.items() if _DATA.search(name)] or [
-        path
-        for path, name in visible.items()
-        if _MAYBE_DATA.search(name) and not _NOTES.match(name)
+def _match(storage: Storage, pattern: str, root: str, request: Request) -> list[Found]:
+    for kind, log in _TABLE_LOGS.items():
+        if storage.glob(os.path.join(root, log)):
+            raise _logged_table_error(root or os.curdir, kind)
+    matches = {_below(root, match): match for match in storage.glob(pattern)}
+    shown = [matches[p] for p in visible(matches, request, root, PurePath(pattern).parts)]
+    folders = [match for match in shown if storage.kind(match) == "folder"]
+    files = _located(storage, list(set(shown) - set(folders)), root)
+    # Matches are taken as they are, unless the pattern says nothing of their names.
+    is_vague = not os.path.basename(pattern).strip("*.")
+    # With ** the files of a folder are matches themselves.
+    inner = [
+        file
+        for folder in (folders if "**" not in pattern or not files else ())
+        for file in _search(storage, folder, root, request)
     ]
+    inner = list({file.relative: file for file in inner}.values())
+    found = choose_data(files + inner, request) if is_vague else files + choose_data(inner, request)
+    if not found:
+        raise FileNotFoundError(errno.ENOENT, "No file matches the pattern", pattern)
+    return in_order(found)
 
 
-def in_order(paths: Iterable[str]) -> list[str]:
-    """Sorted so that part-2 comes before part-10."""
-
-    def key(path: str) -> tuple[list[Any], str]:
-        pieces = re.split("([0-9]+)", path)
-        return [int(piece) if at % 2 else piece for at, piece in enumerate(pieces)], path
-
-    return sorted(paths, key=key)
+def _below(root: str, path: str) -> str:
+    return path.removeprefix(root).lstrip("/" + os.sep)
 
 
-def _partition(relative: str) -> dict[str, str | None]:
-    pairs = [folder.partition("=") for folder in relative.split(os.sep)[:-1]]
-    return {
-        unquote(key): None if value in ("__HIVE_DEFAULT_PARTITION__", "") else unquote(value)
-        for key, equals, value in pairs
-        if equals
-    }
+def _located(storage: Storage, paths: Sequence[str], root: str) -> list[Found]:
+    return [Found(storage.locate(path), _below(root, path)) for path in paths]
+
+
+def _logged_table_error(folder: str, kind: str) -> ValueError:
+    return ValueError(
+        f"{folder} is a table in the {kind} format, whose files may hold outdated rows; "
+        "open it with that format's library, and pass an Arrow dataset or a LazyFrame"
+    )
+
+
+def _refuse_repeats(found: Sequence[Found]) -> None:
+    seen = set()
+    names = {file.location.name for file in found}
+    for location in (file.location for file in found):
+        if (location.identity, location.part) in seen:
+            raise ValueError(f"{location} is among the files twice, which would repeat its rows")
+        seen.add((location.identity, location.part))
+        bare = re.sub(PACKED, "", location.name)
+        if bare != location.name and (copies := names & {bare, f"{bare}.csv"}):
+            raise ValueError(
+                f"{location} seems to be a copy of {min(copies)}, which would repeat its rows; "
+                "choose the files with a glob such as '*.csv', or rename one"
+            )

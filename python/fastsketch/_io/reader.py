@@ -1,13 +1,16 @@
-"""Readers: a table, a list of tables or a stream, as batches of the columns in use."""
+"""Readers: data in any container, as batches of the columns in use."""
 
-import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Iterator, Sequence
 from typing import Any
 
 from .._base.batch import Batch, Wanted, as_table, batch_rows, column_names, to_batch
+from .._base.optional import is_instance
+from .._base.text import listed
 from .ahead import read_ahead
+from .locations import naming_damage
+from .saved_frames import SavedFrame, index_names_of
 
 # For batches, and as much again for blocks while they take the batches' place.
 CACHE_BYTES = 2**27
@@ -62,7 +65,7 @@ class TableReader(Reader):
 
     def __init__(self, tables: Sequence[Any]) -> None:
         self.tables = tables
-        self.names = column_names(tables[0])
+        self.names, self.index_names = column_names(tables[0]), index_names_of(tables[0])
         self.rows = sum(map(len, tables))
 
     def batches(self, wanted: Wanted) -> Iterator[Batch]:
@@ -76,46 +79,32 @@ class DatasetReader(Reader):
 
     def __init__(self, dataset: Any) -> None:
         self.dataset = dataset
-        self.names = list(dataset.schema.names)
+        self._saved = SavedFrame(dataset.schema)
+        self.names, self.index_names = self._saved.names, self._saved.index_names
         self.rows = dataset.count_rows()
 
     def batches(self, wanted: Wanted) -> Iterator[Batch]:
-        first = 0
-        for batch in self.dataset.to_batches(
+        scanned = self.dataset.to_batches(
             columns=wanted.columns,
             batch_size=batch_rows(len(wanted.columns)),
             batch_readahead=1,
             fragment_readahead=1,
-        ):
-            yield to_batch(as_table(batch), wanted.columns, first=first)
-            first += len(batch)
-
-
-class StreamReader(Reader):
-    """An iterator of tables, which can be read once."""
-
-    rereadable = False
-
-    def __init__(self, items: Iterator[Any]) -> None:
-        self._tables: Iterator[Any] = map(_stream_table, items)
-        for first in self._tables:
-            if names := column_names(first):
-                self.names = names
-                self._tables = itertools.chain([first], self._tables)
-                return
-        raise ValueError("the stream has no batches; an iterator is empty once it has been read")
-
-    def batches(self, wanted: Wanted) -> Iterator[Batch]:
-        for number, table in enumerate(self._tables):
-            if len(table):
-                # The producer may refill its buffers while we still hold the rows.
-                yield to_batch(table, wanted.columns, container=f"batch {number}", copy=True)
-
-
-def _stream_table(item: object) -> Any:
-    table = as_table(item)
-    if table is None:
-        raise TypeError(
-            f"each batch must be a pandas, polars or Arrow table, not {type(item).__name__}"
+            fragment_scan_options=self._with_checksums(),
         )
-    return table
+        files, first = getattr(self.dataset, "files", []), 0
+        # Arrow does not say which of its files is at fault.
+        with naming_damage(files[0] if len(files) == 1 else f"one of {listed(files, 3)}"):
+            for batch in scanned:
+                yield self._saved.to_batch(as_table(batch), wanted.columns, first)
+                first += len(batch)
+
+    def _with_checksums(self) -> Any:
+        """Options that verify Parquet's pages, unless the user has set options."""
+        given = getattr(
+            getattr(self.dataset, "format", None), "default_fragment_scan_options", None
+        )
+        if not is_instance(given, "pyarrow.dataset", "ParquetFragmentScanOptions"):
+            return None
+        options: Any = type(given)
+        is_default = given == options() and getattr(given, "decryption_config", None) is None
+        return options(page_checksum_verification=True) if is_default else None

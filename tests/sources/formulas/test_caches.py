@@ -1,7 +1,7 @@
 import pytest
 
 import fastsketch as fs
-from fastsketch._io import csv_file, files, reader
+from fastsketch._io import files, reader
 from fastsketch._sources.tables import open_table
 from table_support import assert_same, make_frame, matrix, pieces, read
 
@@ -12,8 +12,8 @@ SMALL = 20_000
 @pytest.fixture(params=["parquet", "csv"])
 def path(request, tmp_path, monkeypatch):
     monkeypatch.setattr("fastsketch._base.batch.BATCH_ROWS", 300)
-    monkeypatch.setattr("fastsketch._io.csv_bytes.HEAD_BYTES", 10_000)
-    monkeypatch.setattr(csv_file, "CHUNK_BYTES", 10_000)
+    monkeypatch.setattr("fastsketch._io.text.decoding.HEAD_BYTES", 10_000)
+    monkeypatch.setattr("fastsketch._io.text.file.CHUNK_BYTES", 10_000)
     path = tmp_path / f"data.{request.param}"
     options = {"row_group_size": 300} if request.param == "parquet" else {}
     getattr(FRAME, f"to_{request.param}")(path, index=False, **options)

@@ -21,7 +21,7 @@ from fastsketch._formula.learning import is_learning, learn, settle, summarise_s
 from fastsketch._formula.matching import parse_model
 from fastsketch._formula.plan import make_plan
 from fastsketch._formula.rows import evaluate
-from fastsketch._io import columnar
+from fastsketch._io.formats import parquet
 from fastsketch._sources.formulas import flow, sources
 from fastsketch._sources.tables import open_table
 from table_support import Collect, assert_same, densify, make_frame, matrix, pieces, read
@@ -299,7 +299,7 @@ def test_blocks_are_joined_and_split(monkeypatch):
 @pytest.mark.parametrize(("most", "sizes"), [(2**20, [25, 25, 25, 25, 20]), (100, [20] * 6)])
 def test_row_groups_are_read_whole_unless_they_are_large(most, sizes, tmp_path, monkeypatch):
     monkeypatch.setattr("fastsketch._base.batch.BATCH_ROWS", 20)
-    monkeypatch.setattr(columnar, "_ROW_GROUP_BYTES", most)
+    monkeypatch.setattr(parquet, "_ROW_GROUP_BYTES", most)
     source = open_table("y ~ x", write(FRAME, tmp_path / "a.parquet"))
     assert [block.rows for block in source.blocks()] == sizes
     assert_same(read(source), matrix("y ~ x", FRAME))
@@ -369,7 +369,6 @@ def test_bad_data(tmp_path):
         (iter([1]), TypeError, "each batch must be"),
         (FRAME[:0], ValueError, "no rows"),
         (FRAME.to_numpy(), TypeError, "fs.fit"),
-        (pl.from_pandas(FRAME).lazy(), TypeError, "collect"),
     ]
     for data, error, message in cases:
         with pytest.raises(error, match=message):

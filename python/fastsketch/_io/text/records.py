@@ -1,5 +1,6 @@
 """Where the records of a text file begin and end. A quoted field may hold line breaks."""
 
+import codecs
 import csv
 import re
 from collections.abc import Iterable, Iterator
@@ -26,7 +27,7 @@ class Records:
         quote = rb'(?<![^%s\r\n])(?:%s|%s)|(?<=[^%s\r\n])"' % (mark, one_line, many_lines, mark)
         self._closed = re.compile(rb'(?:[^"]*+(?:%s))*+[^"]*+' % quote)
         self._record = re.compile(rb'(?:[^"\n]*+(?:%s))*+[^\n]*+\n?' % quote)
-        self._empty_row = re.compile(rb'\n(?:[ \t\x1a%s]|"")++(?=\r?\n|\Z)' % mark)
+        self._empty_row = re.compile(rb'\n(?:[ \t\x1a%s]|""|```)++(?=\r?\n|\Z)' % mark)
         self._comment = comment and re.compile(rb"\n%s[^\n]*" % re.escape(comment).encode())
 
     def chunks(self, blocks: Iterable[bytes]) -> Iterator[bytes]:
@@ -64,12 +65,12 @@ class Records:
         """Rows of nothing but delimiters and spaces become blank lines, which parsers skip."""
         return self._empty_row.sub(b"\n", b"\n" + chunk)[1:]
 
-    def walk(self, text: bytes) -> Iterator[tuple[int, int, bytes]]:
-        """For each record that is not blank: the lines before it, its end, and its text."""
+    def walk(self, text: bytes) -> Iterator[tuple[int, int, int, bytes]]:
+        """For each record that is not blank: the lines before it, its start, end and text."""
         lines = 0
         for match in self._record.finditer(text):
             if record := match.group().rstrip(b"\r\n"):
-                yield lines, match.end(), record
+                yield lines, *match.span(), record
             lines += match.group().count(b"\n")
 
     def fields(self, record: bytes) -> list[bytes]:
@@ -80,3 +81,25 @@ class Records:
         except csv.Error:
             return [record]
         return [field.encode("latin-1") for field in row]
+
+
+class RepeatedHeaders:
+    """Finds where a file begins again, because several were joined into one."""
+
+    def __init__(self, header: bytes, title: bytes, delimiter: str) -> None:
+        fields = [field.strip(b' "') for field in Records(delimiter, None).fields(header)]
+        fields = [field for field in fields if field or delimiter != " "]
+        words = [field for field in fields if re.search(rb"[^-+\d.eE]", field)]
+        # A row could spell a header of numbers, or of a single word.
+        self._clue = max(words, key=len) if words and len(fields) > 1 else None
+        between = rb"[ \t]+" if delimiter == " " else b" *%s *" % re.escape(delimiter).encode()
+        names = between.join(b'"?%s"?' % re.escape(field) for field in fields)
+        self._pattern = re.compile(
+            rb"\n(?:%s)?(?:%s)? *%s *(?=\r?\n|\r?\Z)" % (codecs.BOM_UTF8, re.escape(title), names)
+        )
+
+    def blank(self, chunk: bytes) -> bytes:
+        """The chunk with blank lines in place of each such header, and of its title."""
+        if self._clue is None or self._clue not in chunk:
+            return chunk
+        return self._pattern.sub(lambda found: b"\n" * found[0].count(b"\n"), b"\n" + chunk)[1:]

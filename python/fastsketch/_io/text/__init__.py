@@ -1,0 +1,1 @@
+"""Delimited text as people, Windows and spreadsheets save it. Nothing doubtful is guessed."""
