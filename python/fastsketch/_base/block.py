@@ -114,10 +114,6 @@ class Block:
         return tuple(keys.values for keys in self.carried.get("groups", ()))
 
     @property
-    def groups(self) -> KeyValues | None:
-        return next(iter(self.clusters), None)
-
-    @property
     def absorbed(self) -> tuple[Keys, ...]:
         return self.carried.get("absorbed", ())
 

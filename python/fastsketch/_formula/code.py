@@ -1,9 +1,10 @@
 """Reading the Python code in a formula, in which a column's name may be anything."""
 
 import ast
+import keyword
 import re
 
-_STRING_OR_QUOTED = re.compile(r"""`([^`]*)`|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'""")
+QUOTED = re.compile(r"""`([^`]*)`|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'""")
 _ALIAS = re.compile(r"\b_quoted_(\d+)\b")
 
 
@@ -33,7 +34,7 @@ def parse_code(text: str) -> tuple[str, ast.expr]:
                     return ast.Name(name, ast.Load())
             return self.generic_visit(node)
 
-    tree = ast.parse(_STRING_OR_QUOTED.sub(alias, text).strip(), mode="eval").body
+    tree = ast.parse(QUOTED.sub(alias, text).strip(), mode="eval").body
     name = ast.unparse(tree).replace("\n", " ")
     if quoted:
         name = _ALIAS.sub(lambda match: f"`{quoted[int(match[1])]}`", name)
@@ -43,6 +44,14 @@ def parse_code(text: str) -> tuple[str, ast.expr]:
 def names_in(code: str | ast.AST) -> set[str]:
     tree = ast.parse(code, mode="eval") if isinstance(code, str) else code
     return {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
+
+
+def callee(node: ast.AST) -> str | None:
+    """The last name of what a node calls: "log" for np.log(x)."""
+    match node:
+        case ast.Call(ast.Name(name) | ast.Attribute(_, name)):
+            return name
+    return None
 
 
 def mentions(tree: ast.AST) -> set[str]:
@@ -66,13 +75,14 @@ def words_of(formula: object) -> list[str]:
 
 def unquoted_names(formula: str, columns: list[str]) -> list[str]:
     """The columns that need backticks, and that the formula spells without them. Longest first."""
-    bare = _STRING_OR_QUOTED.sub("`", formula)
+    bare = QUOTED.sub("`", formula)
     found = [
         name
         for name in columns
         if name in bare
+        and name not in ("0", "1")
         and re.search(r"\w", name)
-        and not re.fullmatch(r"[\w.]+", name)
+        and (keyword.iskeyword(name) or not all(map(str.isidentifier, name.split("."))))
         and re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.])", bare)
     ]
     return sorted(found, key=len, reverse=True)

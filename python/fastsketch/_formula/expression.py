@@ -8,6 +8,7 @@ import ast
 import builtins
 import copy
 import importlib
+import inspect
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -19,22 +20,15 @@ from formulaic.transforms import TRANSFORMS
 
 from .._base.batch import find_column
 from .._base.plain import storable
-from .code import names_in
+from .code import callee, names_in
+from .gaps import sees_missing, tested_code
 
 _REDUCTIONS = {"mean", "std", "var", "sum", "min", "max", "median", "quantile", "count", "nunique"}
 _NUMPY_REDUCTIONS = {*_REDUCTIONS, "percentile", "average", "ptp", "amin", "amax"}
 _WINDOWS = {"groupby", "rolling", "expanding", "ewm", "resample", "str"}
 _SHIFTS = {"lag", "shift", "diff", "pct_change"}
-_MISSING_AWARE = {
-    *("isna", "isnull", "notna", "notnull", "isnan", "isfinite"),
-    *("fillna", "nan_to_num", "ffill", "bfill", "interpolate", "combine_first"),
-}
-# Like the comparison operators, these give a missing value an answer.
-_TESTS = {
-    *("eq", "ne", "lt", "le", "gt", "ge", "between", "isin", "astype", "digitize"),
-    *("equal", "not_equal", "less", "less_equal", "greater", "greater_equal", "isclose"),
-    *("contains", "startswith", "endswith", "match", "fullmatch"),
-}
+# Once their state is fixed, these treat each row alone.
+_LEARNERS = ("scale", "center", "standardize", "bs", "cr", "cc", "poly")
 
 
 class Statistic(NamedTuple):
@@ -76,7 +70,7 @@ class Expression:
     variables
         The caller's variables that the code uses.
     compared
-        Placeholders that enter a comparison, where a missing value would pass for False.
+        Pieces of the code that enter a test, where a missing value would pass for False.
     elementwise
         Whether the code is seen to treat each row alone. If not, it may still do so.
     shifts
@@ -122,7 +116,7 @@ def rewrite(
     name: str, tree: ast.expr, columns: Sequence[str], namespace: Mapping[str, Any]
 ) -> Expression:
     """Resolve the names in `tree`: columns first, then the caller's, then formulaic's."""
-    called = {_callee(node) for node in ast.walk(tree)}
+    shifts = any(callee(node) in _SHIFTS for node in ast.walk(tree))
     rewriter = _Rewriter(tree, columns, namespace)
     tree = rewriter.visit(copy.deepcopy(tree))
     return Expression(
@@ -134,30 +128,27 @@ def rewrite(
             for key, value in rewriter.variables.items()
         },
         tuple(rewriter.statistics),
-        compared=tuple(sorted(_compared(tree) & rewriter.used.keys())),
+        compared=tested_code(tree, rewriter.used, shifts=shifts),
         elementwise=rewriter.is_elementwise(tree),
-        shifts=bool(called & _SHIFTS),
-        sees_missing=bool(called & _MISSING_AWARE),
+        shifts=shifts,
+        sees_missing=sees_missing(tree),
     )
 
 
-def _callee(node: ast.AST) -> str | None:
-    match node:
-        case ast.Call(ast.Name(name) | ast.Attribute(_, name)):
-            return name
-    return None
+def _bound_names(tree: ast.AST) -> set[str]:
+    """The arguments of lambdas, and the variables of comprehensions."""
+    nodes = list(ast.walk(tree))
+    stored = (n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store))
+    return {*stored, *(node.arg for node in nodes if isinstance(node, ast.arg))}
 
 
-def _compared(tree: ast.AST) -> set[str]:
-    """The names that enter a test, unless the code deals with their missing values itself."""
-    tested: set[str] = set()
-    handled: set[str] = set()
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Compare) or _callee(node) in _TESTS:
-            tested |= names_in(node)
-        elif _callee(node) in _MISSING_AWARE:
-            handled |= names_in(node)
-    return tested - handled
+def _put_data_first(call: ast.Call, function: Any) -> None:
+    """scale(data=x) becomes scale(x)."""
+    own = next(iter(inspect.signature(function).parameters), None)
+    for word in call.keywords:
+        if not call.args and word.arg in ("data", own):
+            call.args = [word.value]
+            call.keywords = [other for other in call.keywords if other is not word]
 
 
 def _attributes(tree: ast.AST) -> set[str]:
@@ -171,11 +162,7 @@ class _Rewriter(ast.NodeTransformer):
         self.used: dict[str, str] = {}
         self.variables: dict[str, Any] = {}
         self.statistics: list[Statistic] = []
-        self.local = {node.arg for node in ast.walk(tree) if isinstance(node, ast.arg)} | {
-            node.id
-            for node in ast.walk(tree)
-            if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)
-        }
+        self.local = _bound_names(tree)
 
     def visit_Name(self, node: ast.Name) -> ast.AST:
         name = node.id
@@ -221,11 +208,15 @@ class _Rewriter(ast.NodeTransformer):
         node.args = [self.visit(argument) for argument in node.args]
         node.keywords = [self.visit(keyword) for keyword in node.keywords]
         names = names_in(node)
-        if not names & self.used.keys() or names & self.local:
+        if not names & self.used.keys() or names & self.local - _bound_names(node):
             return node
 
         key = f"_learned_{len(self.statistics)}"
-        if getattr(self._resolve(node.func), "__is_stateful_transform__", False) and node.args:
+        function = self._resolve(node.func)
+        if getattr(function, "__is_stateful_transform__", False):
+            _put_data_first(node, function)
+            if not node.args:
+                raise ValueError(f"give {ast.unparse(node.func)}() its data as its first argument")
             options = ast.Call(ast.Name("_options", ast.Load()), node.args[1:], node.keywords)
             pieces = [ast.unparse(piece) for piece in (node.func, node.args[0], options)]
             node.keywords.append(ast.keyword("_state", ast.Name(key, ast.Load())))
@@ -273,11 +264,13 @@ class _Rewriter(ast.NodeTransformer):
                 return self.is_elementwise(left) and self.is_elementwise(right)
             case ast.Compare(left, _, others):
                 return all(map(self.is_elementwise, [left, *others]))
-            case ast.Call(callee, arguments):
-                function = self._resolve(callee)
-                if any(function is TRANSFORMS[name] for name in ("bs", "cr", "cc", "poly")):
-                    return all(map(self.is_elementwise, arguments[:1]))
+            case ast.Call(called, arguments, keywords):
+                function = self._resolve(called)
+                if any(function is TRANSFORMS[name] for name in _LEARNERS):
+                    learns = any(word.arg == "_state" for word in keywords)
+                    return learns and self.is_elementwise(arguments[0])
                 plain = isinstance(function, np.ufunc) and function.signature is None
-                known = any(function is TRANSFORMS[name] for name in ("I", "scale", "center"))
-                return (plain or known) and all(map(self.is_elementwise, arguments))
+                operands = [*arguments, *(word.value for word in keywords)]
+                known = plain or function is TRANSFORMS["I"]
+                return known and all(map(self.is_elementwise, operands))
         return False

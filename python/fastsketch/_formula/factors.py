@@ -1,6 +1,7 @@
 """The values of one factor on one batch."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -81,7 +82,8 @@ def run_on(
 def _column_values(factor: Factor, column: Column, batch: Batch) -> Values:
     name = factor.expression.name
     if factor.categorical:
-        return labels_of(name, column)
+        with as_labels(name):
+            return to_labels(column)
     kind = kind_of(column.values)
     if kind == "label":
         return to_labels(column)
@@ -90,9 +92,11 @@ def _column_values(factor: Factor, column: Column, batch: Batch) -> Values:
     raise _unusable(name, kind, column.values, batch)
 
 
-def labels_of(name: str, column: Column) -> Labels:
+@contextmanager
+def as_labels(name: str) -> Iterator[None]:
+    """Explain a failure to tell the values of a column apart."""
     try:
-        return to_labels(column)
+        yield
     except (TypeError, NotImplementedError) as error:
         raise TypeError(f"the values of {name} cannot serve as labels: {error}") from error
 
@@ -145,9 +149,10 @@ def _result_values(factor: Factor, result: Any, inputs: Mapping[str, Any], batch
     else:
         values = _column_values(factor, Column(_as_series(name, result, batch)), batch)
 
-    for key in factor.expression.compared:
-        unknown = inputs[key].isna().to_numpy()
-        if not unknown.any():
+    for code in factor.expression.compared:
+        operand = inputs[code] if code in inputs else factor.expression.run(code, inputs)
+        unknown = np.asarray(pd.isna(_unwrap(operand)))
+        if unknown.shape != (batch.rows,) or not unknown.any():
             continue
         if isinstance(values, Labels):
             values = replace(values, codes=np.where(unknown, -1, values.codes))

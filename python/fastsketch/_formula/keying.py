@@ -99,7 +99,8 @@ def _keys_of_distinct(uniques: Any, untyped: bool) -> KeyValues:
 
 
 def _spell(value: Any) -> str:
-    if isinstance(value, float | np.floating) and value.is_integer() and abs(value) < 2**63:
+    value = float(value) if isinstance(value, np.floating) else value
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**63:
         return str(int(value))
     if isinstance(value, bool | np.bool_):
         return str(int(value))

@@ -1,11 +1,11 @@
 """Learning what transforms need of the whole data, from summaries of its batches.
 
-While `is_learning(model)`: summarise each batch, merge the summaries, and call `learn`.
+In each round the batches are summarised, and the merged summary fixes some statistics.
 A transform of a transform takes a round for each.
 """
 
 import inspect
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -69,7 +69,7 @@ class _Task:
             return 0
         if self.function == "bs":
             return int(options["df"] - options["degree"] - options["include_intercept"])
-        return int(options["df"] - (1 if self.function == "cc" else 2))
+        return int(options["df"] - (1 if options["cyclic"] else 2))
 
 
 def _tasks(model: Model) -> Iterator[_Task]:
@@ -104,16 +104,24 @@ def _identify(expression: Expression, statistic: Statistic) -> tuple[str, dict[s
     return ("", {}) if options.get("constraints") is not None else (known[0], options)
 
 
-def settle(model: Model) -> Model:
+def learn(model: Model, summarise: Callable[[Model], Statistics]) -> Model:
+    """Fix every statistic. `summarise` merges `summarise_statistics` of all the batches."""
+    model = _settle(model)
+    while any(_tasks(model)):
+        model = _learn_round(model, summarise(model))
+    return model
+
+
+def _settle(model: Model) -> Model:
     """Mark as learned the transforms whose options leave nothing to learn."""
     while task := next((task for task in _tasks(model) if not task.needs_data), None):
         model = _store(model, task, {})
     return model
 
 
-def is_learning(model: Model) -> list[str]:
-    """The factors of a settled model that still need a look at the whole data."""
-    return list(dict.fromkeys(task.expression.name for task in _tasks(model)))
+def learners(model: Model) -> list[str]:
+    """The factors that need a look at the whole data."""
+    return list(dict.fromkeys(task.expression.name for task in _tasks(_settle(model))))
 
 
 def summarise_statistics(model: Model, batch: Batch) -> Statistics:
@@ -154,7 +162,7 @@ def _degree(task: _Task) -> int:
     return int(degree)
 
 
-def learn(model: Model, statistics: Statistics) -> Model:
+def _learn_round(model: Model, statistics: Statistics) -> Model:
     """The model with this round's statistics fixed, given the summary of all the data."""
     for task in list(_tasks(model)):
         summary = statistics.summaries.get((task.expression.name, task.statistic.key))
@@ -165,7 +173,7 @@ def learn(model: Model, statistics: Statistics) -> Model:
         else:
             value = _from_values(task, summary.joined())
         model = _store(model, task, value)
-    return settle(model)
+    return _settle(model)
 
 
 def _store(model: Model, task: _Task, value: Any) -> Model:

@@ -55,7 +55,7 @@ def parse_model(
         if unquoted:
             raise ValueError(f"{error}. {_backticks(unquoted[0])}") from None
         raise
-    _check_subtractions(unquoted, matcher.columns)
+    _check_misread(unquoted, matcher.columns, terms)
     model = Model(
         parts.exogenous,
         parts.responses,
@@ -74,9 +74,13 @@ def _backticks(name: str) -> str:
     return f"For the column {name!r}, write `{name}`, with the backticks"
 
 
-def _check_subtractions(unquoted: Sequence[str], columns: Sequence[str]) -> None:
-    """b-foo is a valid formula whether or not foo exists, but is seldom meant as one."""
+def _check_misread(
+    unquoted: Sequence[str], columns: Sequence[str], terms: Sequence[Product]
+) -> None:
+    """b-foo and 2020:x are valid formulas, but seldom meant so where those name columns."""
     for name in unquoted:
+        if any(f"{term.multiplier:g}" == name for term in terms):
+            warn(f"the formula reads {name} as a number. {_backticks(name)}")
         if "-" not in name or "(" in name:
             continue
         message = f"the formula reads {name} as a subtraction. {_backticks(name)}"

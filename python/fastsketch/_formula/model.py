@@ -88,7 +88,7 @@ class Model:
             self,
             responses=responses,
             factors={name: self.factors[name] for name in used},
-            missing="drop",
+            missing="drop_infinite",
             instruments=(),
             carried=tuple(
                 c for c in self.carried if ROLES[c.role].predicts and c.role not in without

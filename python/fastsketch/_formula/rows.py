@@ -15,7 +15,7 @@ from .._base.keys import Keys
 from .._base.roles import ROLES
 from .._base.typing import Floats, Indices
 from .columns import Labels, kind_of
-from .factors import Numbers, Values, evaluate_factor, treats_rows_alone
+from .factors import Numbers, Values, as_labels, evaluate_factor, treats_rows_alone
 from .keying import keys_of_labels, to_keys
 from .model import Carried, Factor, Model, factor_names
 
@@ -141,10 +141,8 @@ class _Reader:
                 labels = Labels(np.full(self._batch.rows, -1), [])
             keys, _ = keys_of_labels(labels)
         else:
-            try:
+            with as_labels(name):
                 keys, absent = to_keys(self._batch.columns[column])
-            except (TypeError, NotImplementedError) as error:
-                raise TypeError(f"the values of {name} cannot serve as labels: {error}") from error
             self.gaps.add_absent(name, absent)
         self._keys[name] = keys
         return keys

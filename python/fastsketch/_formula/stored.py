@@ -1,6 +1,6 @@
 """A plan for new rows as plain records. Turning them back into a plan runs none of its code.
 
-Kinds and field names are a stored format; docs/data.md describes them.
+Kinds and field names are a stored format; docs/formulas.md describes them.
 """
 
 import datetime

@@ -17,10 +17,9 @@ from formulaic import Formula
 from formulaic.errors import FormulaicError
 
 from .._base.warnings import warn
-from .code import is_plain_name, mentions, parse_code
+from .code import QUOTED, is_plain_name, mentions, parse_code
 
-_QUOTED = r"""`[^`]*`|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'"""
-_TOKEN = re.compile(rf"{_QUOTED}|[\w.]+|%in%|\*\*|\S")
+_TOKEN = re.compile(rf"{QUOTED.pattern}|[\w.]+|%in%|\*\*|\S")
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 _STAND_IN = re.compile(r"\b_operand_(\d+)\b")
 

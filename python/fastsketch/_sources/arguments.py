@@ -3,7 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from .._base.optional import is_instance
 from .._base.roles import ROLES, given_roles
+
+# A longer list of vectors is taken for rows.
+_MOST_LISTED = 9
 
 
 def role_of(argument: str) -> str:
@@ -22,13 +26,17 @@ def flatten(roles: Mapping[str, Any]) -> dict[str, Any]:
     return flat
 
 
+def _is_vector(value: Any) -> bool:
+    return bool(getattr(value, "shape", ())) or is_instance(
+        value, "pyarrow", "Array", "ChunkedArray"
+    )
+
+
 def _columns_of(labels: Any) -> Sequence[Any]:
     if isinstance(labels, list | tuple):
         # A tuple can be a label, and a vector cannot.
-        vectors = (isinstance(item, list) or getattr(item, "ndim", 0) for item in labels)
-        named = all(hasattr(item, "to_numpy") for item in labels)
-        several = 0 < len(labels) < 10 and (named or all(vectors))
-        return labels if several else [labels]
+        are_vectors = all(isinstance(item, list) or _is_vector(item) for item in labels)
+        return labels if 0 < len(labels) <= _MOST_LISTED and are_vectors else [labels]
     if len(getattr(labels, "shape", ())) != 2:
         return [labels]
     if hasattr(labels, "iloc"):

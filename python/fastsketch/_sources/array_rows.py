@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.block import Block, Constant, Part, last_column, make_block
+from .._base.block import Block, Constant, last_column, make_block
 from .._base.keys import Keys, integer_keys
 from .._base.optional import is_instance
 from .._base.roles import ROLES, Role
@@ -34,7 +34,7 @@ class ArrayRows:
         self.matrices: dict[str, Matrix] = {}
         self.carried: dict[str, Matrix | Keys] = {}
         self.titles = {name: _title(value, name) for name, value in arguments.items()}
-        self._gaps: list[NDArray[np.bool_]] = []
+        self._gaps: list[Any] = []
         lengths = {}
         for name, value in arguments.items():
             if missing != "raise" and np.ma.is_masked(value):
@@ -79,9 +79,7 @@ class ArrayRows:
     def blocks(self, kept: NDArray[np.bool_] | None = None) -> Iterator[Block]:
         position = 0
         for start, stop in self._ranges(copying=kept is not None):
-            parts: list[Part] = [Constant()] * self.intercept
-            for matrix in self.matrices.values():
-                parts += matrix.parts(start, stop)
+            parts = [p for matrix in self.matrices.values() for p in matrix.parts(start, stop)]
             rows: Any = slice(None)
             numbers: Any = range(start, stop)
             if kept is not None and not kept[start:stop].all():
@@ -97,7 +95,9 @@ class ArrayRows:
                 values = last_column(Block(tuple(column.parts(start, stop)), stop - start))[rows]
                 check_numbers(ROLES[role], values, numbers, finite=True)
                 carried.append((role, values))
-            yield make_block(parts, len(numbers), position, carried)
+            yield make_block(
+                [*[Constant()] * self.intercept, *parts], len(numbers), position, carried
+            )
             position += len(numbers)
 
     def _numbers(self) -> list[Matrix]:

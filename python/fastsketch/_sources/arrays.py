@@ -10,6 +10,7 @@ from .array_encoder import ArrayEncoder
 from .memory import INTERCEPT, open_local
 from .source import Reading, Source
 
+# Pickles of release 0.1.0 look for the encoder here.
 __all__ = ["INTERCEPT", "ArrayEncoder", "open_arrays"]
 
 

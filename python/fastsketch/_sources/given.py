@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._base.block import Block, Dense, last_column, make_block
+from .._base.checks import check_real
 from .._base.optional import is_dask
 from .._base.roles import ROLES
 from .array_rows import check_indexes, check_numbers
@@ -21,14 +22,20 @@ def with_given(blocks: Iterable[Block], data: Any, given: Mapping[str, Any]) -> 
     """The blocks of `data`, with y as their last part. A number stands for all rows."""
     values = {name: v.compute() if is_dask(v) else v for name, v in given.items()}
     check_indexes({"data": data, **values})
-    columns = {n: v if np.isscalar(v) else as_matrix(v, n) for n, v in values.items()}
-    for name, column in columns.items():
-        if not np.isscalar(column) and column.width != 1:
-            raise ValueError(f"{name} must be one column, not {column.width}")
+    columns = {name: _checked(name, value) for name, value in values.items()}
     return _extended(blocks, columns) if columns else iter(blocks)
 
 
-def _extended(blocks: Iterable[Block], columns: Mapping[str, Any]) -> Iterator[Block]:
+def _checked(name: str, value: Any) -> Matrix | float:
+    if np.isscalar(value):
+        return check_real(name, value)
+    matrix = as_matrix(value, name)
+    if matrix.width != 1:
+        raise ValueError(f"{name} must be one column, not {matrix.width}")
+    return matrix
+
+
+def _extended(blocks: Iterable[Block], columns: Mapping[str, Matrix | float]) -> Iterator[Block]:
     stop = 0
     for block in blocks:
         start, stop = stop, stop + block.rows
@@ -42,14 +49,13 @@ def _extended(blocks: Iterable[Block], columns: Mapping[str, Any]) -> Iterator[B
                 carried.append((name, values))
         yield make_block(parts, block.rows, block.position, carried)
     for name, column in columns.items():
-        if not np.isscalar(column) and column.rows != stop:
+        if not isinstance(column, float) and column.rows != stop:
             raise ValueError(f"data has {stop:,} rows, but {name} has {column.rows:,}")
 
 
 def _stretch(name: str, column: Matrix | float, start: int, stop: int) -> Any:
-    if np.isscalar(column):
-        return _stretch(name, as_matrix(np.full(stop - start, column), name), 0, stop - start)
-    matrix: Any = column
-    if stop > matrix.rows:
-        raise ValueError(f"data has at least {stop:,} rows, but {name} has {matrix.rows:,}")
-    return last_column(Block(tuple(matrix.parts(start, stop)), stop - start))
+    if isinstance(column, float):
+        return np.full(stop - start, column)
+    if stop > column.rows:
+        raise ValueError(f"data has at least {stop:,} rows, but {name} has {column.rows:,}")
+    return last_column(Block(tuple(column.parts(start, stop)), stop - start))

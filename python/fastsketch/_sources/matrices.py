@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.block import Constant, Dense, Part, SparseColumns, SparseRows
+from .._base.block import Dense, Part, SparseColumns, SparseRows
 from .._base.optional import is_instance
 
 _KERNEL_TYPES = (np.dtype(np.float64), np.dtype(np.float32))
@@ -54,7 +54,7 @@ def as_matrix(value: Any, name: str) -> Matrix:
 def rows_with(part: Part, rows: int, *, infinite: bool) -> NDArray[np.bool_]:
     """Which rows of a matrix's part hold a NaN, or else an infinity if `infinite`."""
     found = np.zeros(rows, bool)
-    matrix = part.values if isinstance(part, Dense) else _to_scipy(part, rows)
+    matrix: Any = part.values if isinstance(part, Dense) else _to_scipy(part, rows)
     values = matrix if isinstance(part, Dense) else matrix.data
     with np.errstate(all="ignore"):
         # A finite sum is the cheapest proof that every value is finite.
@@ -67,8 +67,6 @@ def rows_with(part: Part, rows: int, *, infinite: bool) -> NDArray[np.bool_]:
 
 def take_rows(part: Part, rows: int, chosen: NDArray[np.intp]) -> Part:
     """A copy of some rows of a matrix's part."""
-    if isinstance(part, Constant):
-        return part
     if isinstance(part, Dense):
         return Dense(part.values[chosen])
     matrix = _to_scipy(part, rows)[chosen]
@@ -227,12 +225,16 @@ class _SparseMatrix:
         from scipy.sparse import csr_array
 
         matrix = self._matrix
+        is_boolean = matrix.dtype.kind == "b"
         if matrix.format == "coo":
             inside = (matrix.row >= start) & (matrix.row < stop)
             # Floats first: repeated entries of a small integer type could overflow.
-            values = matrix.data[inside].astype(np.float64)
+            values = matrix.data[inside].astype(bool if is_boolean else np.float64)
             where = (matrix.row[inside] - start, matrix.col[inside])
             band = csr_array((values, where), shape=(stop - start, self.width))
         else:
-            band = matrix[start:stop].tocsr()
+            band = matrix[start:stop].tocsr(copy=is_boolean)
+        if is_boolean:
+            # True and True make True, where the kernels would add them.
+            band.sum_duplicates()
         return band.indptr, band.indices, band.data.astype(np.float64, copy=False)

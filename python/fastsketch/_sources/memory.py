@@ -112,9 +112,9 @@ def _check_distinct(names: Mapping[str, tuple[Hashable, ...]], intercept: bool) 
                     f"{argument} has {count} columns named {repeated!r}{added}; rename them"
                 )
     for (first, ours), (second, theirs) in itertools.combinations(names.items(), 2):
-        # Frames made from arrays all number their columns from 0.
-        shared = [name for name in set(ours) & set(theirs) if isinstance(name, str)]
-        if shared or (second == "endog" and (shared := list(set(ours) & set(theirs)))):
+        # Frames made from arrays all number their columns from 0; only coefficients must differ.
+        shared = [n for n in set(ours) & set(theirs) if isinstance(n, str) or second == "endog"]
+        if shared:
             raise ValueError(
                 f"both {first} and {second} have a column {min(shared, key=str)!r}; "
                 "give it once, or rename one if they differ"

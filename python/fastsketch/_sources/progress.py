@@ -3,16 +3,21 @@
 import sys
 import time
 from collections.abc import Iterator
-
-from .._base.block import Block
+from typing import Protocol, TypeVar
 
 _QUIET_SECONDS = 1.0
 
 
-def track(
-    blocks: Iterator[Block], title: str, rows: int | None, show: bool | None
-) -> Iterator[Block]:
-    """Yield the blocks. With `show=None` a bar appears on a terminal once the work proves long."""
+class _HasRows(Protocol):
+    @property
+    def rows(self) -> int: ...
+
+
+T = TypeVar("T", bound=_HasRows)
+
+
+def track(blocks: Iterator[T], title: str, rows: int | None, show: bool | None) -> Iterator[T]:
+    """Yield the blocks or batches. With `show=None`, long work shows a bar on a terminal."""
     if show is False or (show is None and not (sys.stderr and sys.stderr.isatty())):
         yield from blocks
         return

@@ -3,7 +3,7 @@
 The steps are pure, and all that passes between them can be pickled:
 
 1. `matching.parse_model` matches the formula with the names of the columns.
-2. `learning` fixes the state of transforms, from mergeable summaries of batches.
+2. `learning.learn` fixes the state of transforms, from mergeable summaries of batches.
 3. `rows.evaluate` turns a batch into its complete rows, and `levels.survey` summarises those.
 4. `plan.make_plan` fixes the columns of X, and `Plan.encode` turns rows into a block.
 """

@@ -17,7 +17,7 @@ import pytest
 
 from fastsketch._base.batch import to_batch
 from fastsketch._formula import levels
-from fastsketch._formula.learning import is_learning, learn, settle, summarise_statistics
+from fastsketch._formula.learning import learn, summarise_statistics
 from fastsketch._formula.matching import parse_model
 from fastsketch._formula.plan import make_plan
 from fastsketch._formula.rows import evaluate
@@ -101,7 +101,7 @@ def test_nullable_columns_weights_and_groups(hold):
     assert [*source.design.names, "y"] == list(expected.columns)
     np.testing.assert_array_equal(densify(block), expected)
     np.testing.assert_array_equal(block.weights, clean.z.round())
-    np.testing.assert_array_equal(block.groups, clean.index // 9)
+    np.testing.assert_array_equal(block.clusters[0], clean.index // 9)
     assert (source.rows, source.dropped) == (112, 8)
 
 
@@ -263,7 +263,7 @@ def test_too_many_levels_are_refused():
 
 
 def groups_of(data):
-    return np.concatenate([b.groups for b in open_table("y ~ 1", data, groups="id").blocks()])
+    return np.concatenate([b.clusters[0] for b in open_table("y ~ 1", data, groups="id").blocks()])
 
 
 @pytest.mark.parametrize(
@@ -382,11 +382,14 @@ def test_every_step_can_be_pickled_and_merged_in_any_order():
         return pickle.loads(pickle.dumps(value))
 
     formula = "y ~ poly(scale(x), 2) + bs(z, df=4) + C(g, contr.sum):np.abs(x)"
-    model = settle(parse_model(formula, list(FRAME.columns), namespace={"np": np}))
+    model = parse_model(formula, list(FRAME.columns), namespace={"np": np})
     batches = [to_batch(part, model.columns) for part in (FRAME[:0], FRAME[:70], FRAME[70:])]
-    while is_learning(model):
+
+    def summarise(model):
         a, b, c = (ship(summarise_statistics(ship(model), batch)) for batch in batches)
-        model = learn(model, c.merge(a).merge(b))
+        return c.merge(a).merge(b)
+
+    model = learn(model, summarise)
     a, b, c = (ship(levels.survey(evaluate(model, batch))) for batch in batches)
     plan = ship(make_plan(model, c.merge(a).merge(b)))
     blocks = [plan.encode(evaluate(plan.model, batch)) for batch in batches[1:]]

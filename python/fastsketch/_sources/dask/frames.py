@@ -8,13 +8,13 @@ from typing import Any
 from ..._base.batch import Batch, column_names, to_batch
 from ..._base.block import Block
 from ..._base.optional import is_instance
-from ..._formula.learning import Statistics, is_learning, learn, settle, summarise_statistics
+from ..._formula.learning import Statistics, learn, summarise_statistics
 from ..._formula.levels import Survey, needs_every_batch, survey
 from ..._formula.model import Model
 from ..._formula.plan import Plan, make_plan
 from ..._formula.rows import Rows, evaluate
 from ..formulas.flow import split
-from ..formulas.sources import make_design, warn_of_undefined
+from ..formulas.sources import FormulaSource, make_design
 from ..source import Reading
 from .partitions import Partitions
 from .pieces import is_persisted, pieces_of
@@ -30,7 +30,7 @@ def frame_columns(frame: Any) -> list[str]:
     return column_names(frame)
 
 
-class DaskFrameSource(DaskSource):
+class DaskFrameSource(FormulaSource, DaskSource):
     """Levels and the state of transforms cost a reading each, if they are needed."""
 
     def __init__(self, model: Model, frame: Any, reading: Reading) -> None:
@@ -39,17 +39,19 @@ class DaskFrameSource(DaskSource):
         # Dask then reads no other column from the files.
         partitions = Partitions([pieces_of({"data": frame[used]})["data"]])
 
-        model = settle(model)
-        while is_learning(model):
-            summarise = functools.partial(_summarise, model)
-            model = learn(model, partitions.fold(summarise, Statistics.merge, progress=progress))
+        def summarise(model: Model) -> Statistics:
+            step = functools.partial(_summarise, model)
+            return partitions.fold(step, Statistics.merge, progress=progress)
+
+        model = learn(model, summarise)
         look = functools.partial(_survey, model)
         seen, tally = partitions.fold(look, _merge_surveys, extras=[0])
         if partitions.count > 1 and needs_every_batch(model, seen):
             seen, tally = partitions.fold(look, _merge_surveys, progress=progress)
 
         self.plan = make_plan(model, seen)
-        super().__init__(
+        DaskSource.__init__(
+            self,
             make_design(self.plan),
             reading,
             partitions,
@@ -59,16 +61,10 @@ class DaskFrameSource(DaskSource):
             entries_per_row=self.plan.entries_per_row,
         )
         self.rows_hint = seen.rows * partitions.count // len(tally.rows)
-        self._warned = False
-
-    def describe_row(self, position: int) -> str:
-        return f"row {position} of the complete rows" if self.dropped else f"row {position}"
 
     def _note(self, tally: Tally) -> None:
         super()._note(tally)
-        if not self._warned:
-            self._warned = True
-            warn_of_undefined(tally.undefined)
+        self.warn_of_undefined(tally.undefined)
 
 
 def _batch(model: Model, number: int, table: Any) -> Batch:

@@ -6,19 +6,19 @@ from collections import Counter, deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
-from typing import Any, Self, cast
+from typing import Self
 
 from ..._base.batch import Batch
 from ..._base.block import Block
 from ..._base.warnings import warn
-from ..._formula.learning import Statistics, is_learning, learn, settle, summarise_statistics
+from ..._formula.learning import Statistics, learn, learners, summarise_statistics
 from ..._formula.levels import Survey, needs_every_batch, survey
 from ..._formula.model import Model
 from ..._formula.plan import Plan, make_plan, names_of
 from ..._formula.rows import evaluate
 from ..._io.reader import Reader
 from ..progress import track
-from ..source import Design, LocalSource, P, Pass, Reading
+from ..source import Design, LocalSource, P, Pass, Reading, Source
 from .caches import BatchCache, BlockCache
 from .encoder import FormulaEncoder
 from .flow import resize, split
@@ -50,30 +50,32 @@ def make_design(
     )
 
 
-def warn_of_undefined(counts: Mapping[str, int]) -> None:
-    for name, count in counts.items():
-        warn(f"{name} is undefined in {count:,} rows that have its data, and they are left out")
-
-
 def _learn(model: Model, read: Callable[[], Iterable[Batch]]) -> Model:
-    model = settle(model)
-    while is_learning(model):
+    def summarise(model: Model) -> Statistics:
         summaries = (summarise_statistics(model, batch) for batch in read())
-        model = learn(model, functools.reduce(Statistics.merge, summaries, Statistics({})))
-    return model
+        return functools.reduce(Statistics.merge, summaries, Statistics({}))
+
+    return learn(model, summarise)
 
 
-class FormulaSource(LocalSource):
+class FormulaSource(Source):
     """`entangled` names the factors that mean nothing apart from these very rows."""
 
     plan: Plan
     entangled: tuple[str, ...] = ()
+    _warned = False
 
     def describe_row(self, position: int) -> str:
         return f"row {position} of the complete rows" if self.dropped else f"row {position}"
 
+    def warn_of_undefined(self, counts: Mapping[str, int]) -> None:
+        """Only the first pass to get here warns."""
+        warned, self._warned = self._warned, True
+        for name, count in () if warned else counts.items():
+            warn(f"{name} is undefined in {count:,} rows that have its data, and they are left out")
 
-class TableSource(FormulaSource):
+
+class TableSource(FormulaSource, LocalSource):
     """One table, encoded once. Its formula may use any rows it likes, as `lag(x)` does."""
 
     def __init__(self, model: Model, batch: Batch, reading: Reading) -> None:
@@ -89,15 +91,13 @@ class TableSource(FormulaSource):
         )
         self.dropped = rows.dropped
         self._block = self.plan.encode(rows)
-        warn_of_undefined(rows.undefined)
+        self.warn_of_undefined(rows.undefined)
 
     def blocks(self) -> Iterator[Block]:
         return split(self._block)
 
 
-class _BatchedSource(FormulaSource):
-    _warned = False
-
+class _BatchedSource(FormulaSource, LocalSource):
     def _encode(self, batches: Iterable[Batch]) -> Iterator[Block]:
         position = dropped = 0
         undefined: Counter[str] = Counter()
@@ -108,9 +108,7 @@ class _BatchedSource(FormulaSource):
             dropped += rows.dropped
             undefined.update(rows.undefined)
         self.dropped = dropped
-        if not self._warned:
-            self._warned = True
-            warn_of_undefined(undefined)
+        self.warn_of_undefined(undefined)
 
 
 class RereadableSource(_BatchedSource):
@@ -124,8 +122,7 @@ class RereadableSource(_BatchedSource):
 
         def scan() -> Generator[Batch, None, None]:
             with closing(reader.ahead(self._batches.look())) as batches:
-                tracked: Any = track(cast(Any, batches), "scanning", reader.rows, reading.progress)
-                yield from tracked
+                yield from track(batches, "scanning", reader.rows, reading.progress)
 
         model = _learn(model, scan)
         seen, rows = Survey(), None
@@ -169,19 +166,17 @@ class StreamSource(_BatchedSource):
     def __init__(self, model: Model, reader: Reader, reading: Reading) -> None:
         self._rest = reader.batches(model)
         self._held: deque[Batch] = deque()
-        model = settle(model)
-        if learners := is_learning(model):
-            self._hold_all(learners[0])
-            model = _learn(model, lambda: self._held)
+        if names := learners(model):
+            self._hold_all(names[0])
+        model = _learn(model, lambda: self._held)
 
-        seen, early = Survey(), []
+        seen, self._skipped = Survey(), 0
         for batch in self._remaining():
             seen = seen.merge(survey(evaluate(model, batch)))
             if seen.rows:
-                early = [batch]
+                self._held.appendleft(batch)
                 break
-        self._held.extendleft(early)
-        self._skipped = seen.dropped - sum(evaluate(model, batch).dropped for batch in early)
+            self._skipped = seen.dropped
         self.plan = make_plan(model, seen, complete=False)
         super().__init__(
             make_design(self.plan, remarks=reader.remarks),
