@@ -79,7 +79,9 @@ def test_clusters_limit_what_can_be_tested_together(estimator, seed):
     options = {"estimator": estimator, "k": 1000, "cov_type": "cluster", "groups": groups, "rng": 0}
     fit = fs.fit(X, y, **options)
     theirs = sm.OLS(y, X).fit(cov_type="cluster", cov_kwds={"groups": groups})
-    assert_allclose(fit.f_test(np.eye(2, 6)).fvalue, theirs.f_test(np.eye(2, 6)).fvalue, rtol=0.05)
+    with pytest.warns(fs.SketchWarning, match="too few rows or clusters"):
+        ours = fit.f_test(np.eye(2, 6))
+    assert_allclose(ours.fvalue, theirs.f_test(np.eye(2, 6)).fvalue, rtol=0.05)
     for count in (4, 6):
         with pytest.raises(ValueError, match="too few clusters"):
             fit.f_test(np.eye(count, 6))

@@ -3,8 +3,8 @@
 import warnings
 
 from .._base.warnings import SketchWarning
-from .._models.covariance.quality import describe_errors
 from .base import listed
+from .quality import describe_errors
 from .statistics import StatisticMembers
 from .summary import Summary
 

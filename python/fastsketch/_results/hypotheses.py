@@ -11,7 +11,7 @@ from .._base.checks import check_choice, check_probability, suggest
 from .._base.optional import is_instance
 from .._base.typing import Floats
 from .._base.warnings import warn
-from .._models.covariance.joint import MOST_DOF, joint_law
+from .._models.covariance.joint import MOST_DOF, joint_law, too_rough
 from .._models.estimate import Estimate
 from .equations import read_equations
 
@@ -104,7 +104,11 @@ def judged_joint_test(
     rows_dof = estimate.moments.nobs - rank - estimate.absorbed_dof
     fallback = rows_dof if estimate.estimator == "exact" else np.inf
     law = joint_law(covariance, matrix, matrix @ estimate.params - null, null, floor, fallback)
-    return FTest(law.fvalue, law.pvalue, count, law.df_denom), law.doubt
+    # What refinement leaves is known only in size, so a test that spans much of it has no law.
+    spanning = count > 1 and count > min(10, rank / 3)
+    unknown = spanning and target == "full_data" and estimate.estimator == "refined"
+    doubt = too_rough(count) if unknown else law.doubt
+    return FTest(law.fvalue, law.pvalue, count, law.df_denom), doubt
 
 
 def read_hypotheses(hypotheses: Any, names: Sequence[Hashable]) -> tuple[Floats, Floats]:

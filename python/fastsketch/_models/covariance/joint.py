@@ -70,28 +70,42 @@ def joint_law(
     variances, dofs = covariance.variances_and_dofs(matrix)
     if not np.all(variances > 0):
         raise ValueError("a restriction has no variance for this target, so it cannot be tested")
-    count, dof = len(matrix), float(dofs.min()) if dofs.min() < np.inf else normal_dof
+    count = len(matrix)
     if count == 1:
-        return JointLaw(float(gaps[0] ** 2 / variances[0]), 1, dof)
+        return JointLaw(float(gaps[0] ** 2 / variances[0]), 1, _finite(dofs[0], normal_dof))
     restate = _whitening(covariance, matrix, np.sqrt(variances), floor)
-    contrasts, gaps, null = restate @ matrix, restate @ gaps, restate @ null
+    contrasts = restate @ matrix
     shares = _shares(covariance, contrasts)
-    wald = _wald(gaps, null, contrasts, shares)
+    wald = _wald(restate @ gaps, restate @ null, shares)
     corrections = [_CORRECTIONS[share.noise.kind](share, contrasts) for share in shares]
+    if any(share.noise.penalties is not None for share in shares):
+        penalised, dofs = dofs, _without_penalties(covariance).variances_and_dofs(matrix)[1]
+        corrections.append(_of_few_rows(1 / penalised - 1 / dofs))
+
     inflation = float(np.prod([each.inflation for each in corrections]))
+    dof = _finite(dofs.min(), normal_dof)
     if spread := sum(each.spread for each in corrections):
         dof = 1 / (1 / dof + spread)
     df_num = 1 / (1 / count + sum(each.scatter for each in corrections))
-
-    doubt = _doubt_of_data(shares, count, dof)
-    if not doubt and sum(each.uncertainty for each in corrections) > _MOST_SHIFT * np.sqrt(
-        2 / count
-    ):
-        doubt = (
-            f"this estimator's covariance is too rough for a joint test of {count:,} restrictions, "
-            "so its p-value may be off; test fewer, raise k, or use estimator='exact'"
-        )
+    rough = sum(each.uncertainty for each in corrections) > _MOST_SHIFT * np.sqrt(2 / count)
+    doubt = _doubt_of_data(shares, count, dof) or (too_rough(count) if rough else None)
     return JointLaw(wald / count / inflation, df_num, dof, doubt)
+
+
+def too_rough(count: int) -> str:
+    return (
+        f"this fit's covariance is too rough for a joint test of {count:,} restrictions, so its "
+        "p-value may be off; test fewer, raise k, or use estimator='exact'"
+    )
+
+
+def _finite(dof: float, otherwise: float) -> float:
+    return float(dof) if dof < np.inf else otherwise
+
+
+def _without_penalties(covariance: Covariance) -> Covariance:
+    terms = (t._replace(noise=None) for t in covariance.terms)
+    return Covariance(covariance.p, tuple(terms))
 
 
 def _whitening(
@@ -118,7 +132,7 @@ def _untestable(count: int, cause: str) -> ValueError:
 
 
 def _shares(covariance: Covariance, contrasts: Floats) -> list[_Share]:
-    groups = defaultdict(list)
+    groups: dict[tuple[str, float, float], list[Term]] = defaultdict(list)
     for term in covariance.terms:
         if term.noise is not None:
             groups[term.noise.kind, term.noise.bread_dof, term.noise.data_dof].append(term)
@@ -134,7 +148,7 @@ def _pairs(first: Floats, second: Floats) -> float:
     return float(np.trace(first) * np.trace(second) - np.sum(first * second)) / len(first)
 
 
-def _wald(gaps: Floats, null: Floats, contrasts: Floats, shares: list[_Share]) -> float:
+def _wald(gaps: Floats, null: Floats, shares: list[_Share]) -> float:
     """A partial estimate b has a covariance with bbᵀ in it, where its own error swells it.
 
     For a Gaussian sketch the pivot has 2rrᵀ − bbᵀ there instead, r being the value under the null.
@@ -192,16 +206,22 @@ def _of_covariance(share: _Share, contrasts: Floats) -> _Correction:
 
 
 def _of_sample(share: _Share, contrasts: Floats) -> _Correction:
-    """Hotelling's law, as Pustejovsky and Tipton (2018) use it."""
-    count = len(contrasts)
-    noises = [term.noise for term in share.terms if term.noise is not None]
-    # A disjoint pool holds each member twice, so the mean is the right summary.
-    crowded = min(share.crowding * float(np.mean([1 / n.meat_dof for n in noises])), 0.9)
-    even = share.crowding * 2 / (share.terms[0].dof + share.terms[0].basis.shape[1])
+    """Hotelling's correction, as Pustejovsky and Tipton (2018) use it."""
+    inverse_dof = np.mean([1 / term.noise.meat_dof for term in share.terms if term.noise])
+    crowded = min(share.crowding * float(inverse_dof), 0.9)
     if share.noise.kind == "rough sample":
         return _Correction(uncertainty=crowded)
-    uncertainty = 0.3 * abs(crowded - even) + 0.2 * crowded**2
-    return _Correction(1 / (1 - crowded), uncertainty, spread=crowded / (1 - crowded) / count)
+    # Beyond what normal rows give, the crowding may lie in other restrictions than these.
+    normal = share.crowding * 2 / (share.terms[0].dof + share.terms[0].basis.shape[1])
+    uncertainty = 0.3 * max(crowded - normal, 0) + 0.2 * crowded**2
+    return _Correction(1 / (1 - crowded), uncertainty, crowded / (2 * len(contrasts)))
+
+
+def _of_few_rows(penalties: Floats) -> _Correction:
+    """Restrictions that rest on different sampled rows are a sum of independent t² values."""
+    count, mean = len(penalties), float(penalties.mean())
+    crowded = min(2 * mean * (1 - 1 / count), 0.9)
+    return _Correction(1 / (1 - crowded), 0.5 * crowded**2, (mean + crowded / 2) / count)
 
 
 def _of_estimate(share: _Share, contrasts: Floats) -> _Correction:
@@ -211,13 +231,16 @@ def _of_estimate(share: _Share, contrasts: Floats) -> _Correction:
 
 
 def _of_step(share: _Share, contrasts: Floats) -> _Correction:
-    """The error is a product: of B's error, and of the error that the step set out to remove."""
+    """The error is a product: of B's error, and of the error that the step set out to remove.
+
+    The terms in p/k were fitted to simulations with normal columns.
+    """
     count, rank = len(contrasts), share.terms[0].basis.shape[1]
     aspect = rank / share.noise.bread_dof
     return _Correction(
-        inflation=1 / (1 + 4 * share.mean * (count - 1) / share.noise.bread_dof),
-        uncertainty=share.mean * aspect * np.sqrt(2 / rank),
-        scatter=share.mean**2 * (1 + 2 / count) / rank,
+        inflation=1 / (1 + 3.5 * share.mean * (count - 1) / share.noise.bread_dof),
+        uncertainty=1.6 * share.mean * aspect * np.sqrt(2 / rank),
+        scatter=share.mean**2 * (1 + 2 / count) * (1 + 15 * aspect) / rank,
     )
 
 

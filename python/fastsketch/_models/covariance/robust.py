@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any, ClassVar, Protocol, TypeVar
 
 import numpy as np
 
@@ -12,7 +13,6 @@ from ..._passes.clusters import MOST_COUNTED
 from ..._passes.products import padded_vectors
 from ..._passes.scores import ScorePass, Scorer, Scores, ScoreTotal
 from ..._sources.source import Source
-from ..estimate import Estimate
 from ..options import Options
 from .bread import Bread
 from .counts import Counts
@@ -26,6 +26,21 @@ _MOST_SKETCHED_LEVERAGE = 0.1
 _FEWEST_MEAT_DOF = SCORE_ROWS / 4
 
 
+class _Estimate(Protocol):
+    """What is needed here of an `Estimate`, whose module imports this package."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    @property
+    def doubts(self) -> tuple[str, ...]: ...
+
+    @property
+    def notes(self) -> tuple[str, ...]: ...
+
+
+E = TypeVar("E", bound=_Estimate)
+
+
 @dataclass(frozen=True)
 class Sandwich:
     """Robust errors, and the bread that they used in the end."""
@@ -36,7 +51,7 @@ class Sandwich:
     doubts: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
-    def attach(self, estimate: Estimate) -> Estimate:
+    def attach(self, estimate: E) -> E:
         return replace(
             estimate,
             sampling=self.covariance,

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ..._base.plain import storable
 from ..._base.typing import Floats
 from ..._linalg.factor import Factor
 from ..covariance.factored import Covariance, Noise
@@ -22,7 +21,6 @@ def carriers(matrix: Floats, factor: Factor) -> Floats:
     return np.asarray(1 / np.maximum(concentration(influences), 1 / len(matrix)))
 
 
-@storable("sample_sandwich")
 def sample_sandwich(
     matrix: Floats, factor: Factor, scores: Floats, scale: float, *, student: bool = True
 ) -> Covariance:
@@ -33,13 +31,14 @@ def sample_sandwich(
     """
     k, p = len(matrix), factor.rank
     dof, free = (k - p, 1) if student else (np.inf, 3)
-    penalties = 1 / np.maximum(carriers(matrix, factor) - 1, 1) - free / (k - 1)
+    penalties = np.maximum(1 / np.maximum(carriers(matrix, factor) - 1, 1) - free / (k - 1), 0)
     core = scores.T @ scores
     # Each row's leverage among the rows, and among the scores. Their product measures how much a
-    # residual shrinks where it moves the estimate most.
+    # residual shrinks where it moves the estimate most. The penalties already hold a part of it.
     leverages = np.sum((matrix[:, 1:-1] @ factor.basis) ** 2, axis=1)
     influences = np.sum(scores @ np.linalg.pinv(core, hermitian=True) * scores, axis=1)
-    meat_dof = p * (p + 1) / max(2 * float(leverages @ influences), 1e-300)
+    shared = float(leverages @ influences - student * penalties[factor.kept].sum())
+    meat_dof = p * (p + 1) / (2 * shared) if shared > 0 else np.inf
     kind = "sample" if student else "rough sample"
-    noise = Noise(meat_dof=meat_dof, kind=kind, penalties=np.maximum(penalties, 0))
+    noise = Noise(meat_dof=meat_dof, kind=kind, penalties=penalties)
     return Covariance.of(factor.basis, scale * core, dof, noise)

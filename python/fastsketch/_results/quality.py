@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.special import ndtri
 
-from ..._base.typing import Floats
-from ..estimate import Estimate
-from .factored import Term
+from .._base.typing import Floats
+from .._models.covariance.factored import Term
+from .._models.estimate import Estimate
 
 
 def describe_errors(estimate: Estimate) -> str | None:
