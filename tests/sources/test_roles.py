@@ -1,5 +1,7 @@
 """What rows carry beside X and y, in every kind of source."""
 
+from decimal import Decimal
+
 import dask.array as da
 import dask.dataframe as dd
 import numpy as np
@@ -59,6 +61,7 @@ def panel(rows=90):
     return frame
 
 
+DAYS = pd.date_range("2020-01-01", periods=2)
 PANEL = panel()
 CLEAN = PANEL.dropna()
 EXPECTED = CLEAN[list("xdzyw")].assign(offset=CLEAN.o + np.log(CLEAN.t)).to_numpy()
@@ -105,6 +108,22 @@ def test_the_design_names_everything():
     assert (design.absorbed, design.clusters) == (("firm", "town^year"), ("firm", "town"))
     assert design.roles == ("weights", "offset", "exposure", "groups", "absorbed")
     assert (design.formula, design.width) == (FORMULA, 4)
+
+
+@pytest.mark.parametrize(
+    "spellings",
+    [
+        ([7, 10], [7.0, 10.0], ["7", "10"], [Decimal("7.00"), Decimal("1E+1")]),
+        ([0.5, 3.0], np.float32([0.5, 3]), ["0.5", "3"], [Decimal("0.50"), Decimal(3)]),
+        (DAYS, DAYS.date, DAYS.as_unit("s"), DAYS.tz_localize("UTC").tz_convert("Asia/Tokyo")),
+    ],
+)
+def test_a_label_has_one_key_whatever_holds_it(spellings):
+    frames = [pd.DataFrame({"y": 0.0, "g": labels}) for labels in spellings]
+    frames += [frame.astype({"g": "category"}) for frame in frames]
+    (keys,) = gather(open_table("y ~ 1 | g", frames))[1]
+    assert keys[0] != keys[1]
+    np.testing.assert_array_equal(keys, np.tile(keys[:2], len(frames)))
 
 
 def test_pairs_of_small_integers_do_not_collide():

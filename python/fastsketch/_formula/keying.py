@@ -1,5 +1,6 @@
 """A key for each label, the same in every batch, process and container."""
 
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -102,6 +103,10 @@ def _spell(value: Any) -> str:
     value = float(value) if isinstance(value, np.floating) else value
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**63:
         return str(int(value))
+    if isinstance(value, Decimal) and value.is_finite():
+        # Files differ in how many zeros they pad a decimal with.
+        text = f"{value:f}"
+        return text.rstrip("0").rstrip(".") if "." in text else text
     if isinstance(value, bool | np.bool_):
         return str(int(value))
     return str(value)
