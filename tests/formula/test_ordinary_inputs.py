@@ -144,6 +144,17 @@ def test_other_ways_to_give_roles():
     assert_same_fit(lazy, CLUSTERED)
 
 
+def test_a_role_written_as_a_formula_gets_advice():
+    with pytest.raises(ValueError, match=r"write weights='I\(1/z\)'"):
+        fs.ols("y ~ x", FRAME, weights="1/z")
+    with pytest.raises(ValueError, match=r"write groups=\['firm', 'g'\]"):
+        fs.ols("y ~ x", FRAME, groups="firm + g", cov_type="cluster")
+
+
+def test_exp10_raises_ten_to_a_power():
+    assert_same_fit(fs.ols("y ~ exp10(x)", FRAME), fs.ols("y ~ I(10**x)", FRAME))
+
+
 def test_a_vector_must_belong_to_the_rows():
     with pytest.raises(ValueError, match="'weights' has another index"):
         fs.ols("y ~ x", FRAME, weights=FRAME.z[::-1])
@@ -183,7 +194,7 @@ def test_the_log_of_zero_can_be_dropped():
     ("name", "term"),
     [
         ("unit.price", "np.log(unit.price)"),
-        ("unit.price", "np.log(unit.price.abs())"),
+        ("unit.price", "np.log(unit.price.abs()).abs()"),
         ("class", "np.log(`class`)"),
         ("p", "np.log(np.exp(np.log(`p`)))"),
         ("price (net)", "np.log(`price (net)` * `price (net)` / `price (net)`)"),

@@ -98,6 +98,8 @@ def test_operators_inside_calls_keep_their_meaning(term):
         ("y ~ x | g*h", r"joined by \^"),
         ("y ~ x |", r"joined by \^"),
         ("y ~ x | g[z]", r"C\(g\):z among"),
+        ("y ~ x | C(h, levels=[8])", "every level"),
+        ("y ~ x + offset(z)", "pass offset="),
         ("y ~ x | gg", "no column 'gg'.*'g'"),
         ("y ~ x | I(z > z.mean())", "store it as a column"),
     ],

@@ -8,6 +8,7 @@ import dask.array as da
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from numpy import log
 
@@ -61,6 +62,26 @@ def test_any_container_with_vectors_beside_it(by_formula, tmp_path):
         for wrong in offset[:-1], np.append(offset, 0):
             with pytest.raises(ValueError, match=f"but offset has {len(wrong)}"):
                 rows_of(encoder, data, offset=wrong)
+
+
+def test_named_columns_are_found_in_any_table():
+    fit = fs.fit(FRAME[["z", "h"]], FRAME.y)
+    halves = [FRAME[:60], FRAME[60:]]
+    for data in FRAME.to_dict("list"), halves, iter(halves), pl.from_pandas(FRAME).lazy():
+        np.testing.assert_allclose(fit.residuals(data), fit.residuals(FRAME[["z", "h"]], FRAME.y))
+
+
+@pytest.mark.parametrize(("column", "name"), [(0, "y"), (1, "x"), (2, "h")])
+def test_one_of_several_responses(column, name):
+    complete = FRAME[name].notna()
+    for source in (
+        open_table("y + x + h ~ 0 + z", FRAME),
+        open_arrays(FRAME[["z"]], FRAME[["y", "x", "h"]]),
+    ):
+        design = from_plain(to_plain(source.design.for_response(column)))
+        rows, _ = rows_of(design.encoder, FRAME[["z", name]], offset=0)
+        np.testing.assert_array_equal(rows[complete, :2], FRAME[["z", name]][complete])
+        assert design.responses == (name,)
 
 
 def test_dask_arrays():

@@ -27,6 +27,11 @@ _REDUCTIONS = {"mean", "std", "var", "sum", "min", "max", "median", "quantile", 
 _NUMPY_REDUCTIONS = {*_REDUCTIONS, "percentile", "average", "ptp", "amin", "amax"}
 _WINDOWS = {"groupby", "rolling", "expanding", "ewm", "resample", "str"}
 _SHIFTS = {"lag", "shift", "diff", "pct_change"}
+_HABITS = {
+    "offset": "pass offset= beside the formula",
+    "factor": "for categories write C(g)",
+    "i": "for categories write C(g), C(g, Treatment(0)) or C(g):x",
+}
 # Once their state is fixed, these treat each row alone.
 _LEARNERS = ("scale", "center", "standardize", "bs", "cr", "cc", "poly")
 
@@ -201,10 +206,13 @@ class _Rewriter(ast.NodeTransformer):
         elif callable(self.namespace.get(name := node.func.id)):
             self.variables[name] = self.namespace[name]
         elif not (name in TRANSFORMS or name in self.local or hasattr(builtins, name)):
+            advice = f"define or import it, or write np.{name}() if it is NumPy's"
             raise ValueError(
-                f"the formula calls {name}(), which is not defined; "
-                f"define or import it, or write np.{name}() if it is NumPy's"
+                f"the formula calls {name}(), which is not defined; {_HABITS.get(name, advice)}"
             )
+        elif name == "exp10" and len(node.args) == 1:
+            # formulaic's function of this name gives x**10.
+            return ast.BinOp(ast.Constant(10.0), ast.Pow(), self.visit(node.args[0]))
         node.args = [self.visit(argument) for argument in node.args]
         node.keywords = [self.visit(keyword) for keyword in node.keywords]
         names = names_in(node)

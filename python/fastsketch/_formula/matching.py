@@ -137,20 +137,29 @@ class _Matcher:
 
     def variables_of(self, role: str, text: str) -> dict[str, ast.expr]:
         """An argument is the name of a column, or else code, or labels crossed by ^."""
-        if text in self.columns or not any(mark in text for mark in "^(`"):
+        if text in self.columns:
             return {text: ast.Name(text, ast.Load())}
+        holds_labels = ROLES[role].holds_labels
         try:
             trees = parse_crossed(text)
         except ValueError:
             trees = {}
-        if not trees or (len(trees) > 1 and not ROLES[role].holds_labels):
-            find_column(text, self.columns)
-        return trees
+        if len(trees) == 1 or (trees and holds_labels):
+            return trees
+        if (words := words_of(text)) and set(words) <= set(self.columns):
+            form = repr(words) if holds_labels else repr(f"I({text})")
+            raise ValueError(f"there is no column {text!r} in the data; write {role}={form}")
+        return {text: ast.Name(text, ast.Load())}
 
     def carried(self, role: str, trees: Mapping[str, ast.expr]) -> Carried:
         variables = []
         for name, tree in trees.items():
-            expression = self.factor(name, tree).expression
+            factor = self.factor(name, tree)
+            expression = factor.expression
+            if factor.categorical and factor.categorical.levels is not None:
+                raise ValueError(
+                    f"{name} would use every level whatever levels= says; leave it out"
+                )
             if expression.statistics:
                 raise ValueError(
                     f"{name} depends on the whole data, which only terms may do; "

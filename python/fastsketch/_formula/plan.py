@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Container, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -65,6 +65,17 @@ class Plan:
         shapes = {name: self.shapes[name] for name in model.factors}
         responses = self.responses if response else ()
         return Plan(model, shapes, self.terms, responses, UNFITTED, self.endogenous)
+
+    def for_response(self, column: int) -> "Plan":
+        """The plan with one column of y."""
+        term, name, product = [
+            (term, name, product)
+            for term in self.responses
+            for name, product in zip(term.names, term.products, strict=True)
+        ][column]
+        model = replace(self.model, responses=(Product(tuple(factor for factor, _ in product)),))
+        response = replace(term, names=(name,), products=(product,))
+        return replace(self, model=model, responses=(response,)).for_new_rows(response=True)
 
     def encode(self, rows: Rows, position: int = 0) -> Block:
         """The block of [X | y]. One without rows has no parts."""

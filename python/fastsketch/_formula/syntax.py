@@ -20,6 +20,8 @@ from .._base.warnings import warn
 from .code import QUOTED, is_plain_name, mentions, parse_code
 
 _TOKEN = re.compile(rf"{QUOTED.pattern}|[\w.]+|%in%|\*\*|\S")
+# What may follow a call in one piece of code, as in np.log(x).abs().
+_LINK = re.compile(r"[(\[]|\.[^\W\d]\w*")
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 _STAND_IN = re.compile(r"\b_operand_(\d+)\b")
 
@@ -100,7 +102,7 @@ def _parse(formula: str, columns: Sequence[str], needs_response: bool) -> Parts:
         _absorbed(effects[0]) if effects else (),
         trees,
     )
-    if not parts.responses and (needs_response or _Token("~") in main):
+    if not parts.responses and (needs_response or left):
         raise ValueError(f"the formula {formula!r} has no response; write it as 'y ~ x'")
     if stages and not (parts.endogenous and parts.instruments):
         raise SyntaxError("name both the endogenous columns and their instruments, as in 'd ~ z'")
@@ -123,8 +125,9 @@ def _tokenize(formula: str) -> Iterator[_Token]:
         elif not is_plain_name(text):
             yield _Token(text)
         elif formula.startswith(("(", "["), position):
-            while formula.startswith(("(", "["), position):
-                position = _after_brackets(formula, position)
+            while link := _LINK.match(formula, position):
+                is_member = link[0].startswith(".")
+                position = link.end() if is_member else _after_brackets(formula, position)
             yield _Token(*parse_code(formula[match.start() : position]))
         else:
             yield _Token(text, ast.Name(text, ast.Load()))

@@ -1,8 +1,8 @@
 """New rows for a fit to arrays."""
 
-import os
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from numbers import Number
 from types import SimpleNamespace
 from typing import Any
 
@@ -21,19 +21,20 @@ from .given import require_given, with_given
 class ArrayEncoder:
     """Reads new rows of X, by name where both it and they have names.
 
-    `roles` are those of the fit that a prediction needs too. `response` is y's name, if it had one.
+    `roles` are those of the fit that a prediction needs too. `responses` are y's names, if any.
     """
 
     width: int
     names: tuple[Hashable, ...] | None
     intercept: bool
     roles: tuple[str, ...] = ()
-    response: Hashable | None = None
+    responses: tuple[Hashable, ...] = ()
+
+    def for_response(self, column: int) -> "ArrayEncoder":
+        return replace(self, responses=self.responses[column : column + 1])
 
     def columns(self, *, response: bool = False) -> Sequence[Hashable] | None:
-        if self.names is None or not response or self.response is None:
-            return self.names
-        return (*self.names, self.response)
+        return None if self.names is None else self.names + self.responses * response
 
     def encode(
         self,
@@ -47,8 +48,8 @@ class ArrayEncoder:
         for role in self.roles:
             require_given(role, given)
         in_data = response and "y" not in given
-        if _names_files(data):
-            blocks = self._read_files(data, in_data)
+        if self.names is not None and _needs_reader(data):
+            blocks = self._read(data, in_data)
         else:
             if is_instance(data, "pandas", "Series") and self.width > 1:
                 data = data.to_frame().T.infer_objects()
@@ -69,9 +70,9 @@ class ArrayEncoder:
         by_name = self.names is not None and present is not None
         arguments = {"data": select(self.names or ()) if by_name else self._by_position(data)}
         if response:
-            if not by_name or self.response not in (present or ()):
+            if not (by_name and self.responses and set(self.responses) <= set(present or ())):
                 require_given("y", {})
-            arguments["y"] = select([self.response])
+            arguments["y"] = select(self.responses)
         rows = ArrayRows(arguments, self.intercept, "raise")
         if (width := rows.matrices["data"].width) != self.width:
             added = " (the intercept is added for you)" if self.intercept else ""
@@ -85,18 +86,17 @@ class ArrayEncoder:
             return np.reshape(data, (1, -1))
         return data
 
-    def _read_files(self, paths: Any, response: bool) -> Iterator[Block]:
+    def _read(self, data: Any, response: bool) -> Iterator[Block]:
         import pandas as pd
 
         from .._formula.columns import kind_of, to_floats
         from .._io.containers import open_reader
 
-        if (columns := self.columns(response=response)) is None:
-            raise TypeError("the fit's columns have no names to look for in a file; pass an array")
+        columns = self.columns(response=response) or ()
         names = [str(name) for name in columns]
         wanted = SimpleNamespace(columns=names, value_columns=names, label_columns=[])
         position = 0
-        for batch in open_reader(paths, names, None).batches(wanted):
+        for batch in open_reader(data, names, None).batches(wanted):
             for name in names:
                 if kind_of(batch.columns[name].values) != "number":
                     raise TypeError(f"column {name!r} of the data must hold numbers")
@@ -106,6 +106,10 @@ class ArrayEncoder:
             position += batch.rows
 
 
-def _names_files(data: Any) -> bool:
-    first = data[0] if isinstance(data, list | tuple) and data else data
-    return isinstance(first, str | os.PathLike)
+def _needs_reader(data: Any) -> bool:
+    """Whether the data are files, a query, a stream or several tables, and not one matrix."""
+    if isinstance(data, list | tuple):
+        return bool(data) and (hasattr(data[0], "columns") or _needs_reader(data[0]))
+    is_matrix = hasattr(data, "__array__") or hasattr(data, "tocsr")
+    is_numbers = isinstance(data, Sequence | Number | None) and not isinstance(data, str)
+    return not (is_matrix or is_numbers)

@@ -118,7 +118,10 @@ def check_numbers(role: Role, values: Floats, numbers: Any, *, finite: bool) -> 
             return
         row = int(good.argmin())
     rule = f" and {role.rule}".replace(" be", "") if role.rule else ""
-    raise ValueError(f"{role.name} must be finite{rule}, but row {numbers[row]} has {values[row]}")
+    remedy = f"; fill it in, {_DROP}" if np.isnan(values[row]) else ""
+    raise ValueError(
+        f"{role.name} must be finite{rule}, but row {numbers[row]} has {values[row]}{remedy}"
+    )
 
 
 def _title(value: Any, argument: str) -> str:

@@ -89,7 +89,7 @@ def _design(rows: ArrayRows) -> Design:
         exogenous + endogenous if named and all(named) else None,
         rows.intercept,
         tuple(role for role in roles if ROLES[role].predicts),
-        responses[0] if len(responses) == 1 and rows.matrices["y"].names else None,
+        responses if responses and rows.matrices["y"].names else (),
     )
     return Design(
         names[first] + endogenous,

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, Self, TypeVar
 
 from .._base.block import Block
@@ -27,6 +27,9 @@ P = TypeVar("P", bound=Pass)
 
 class Encoder(Protocol):
     """Turns new data into rows of X, for `Fit.predict`. It can be pickled and holds no data."""
+
+    def for_response(self, column: int) -> "Encoder":
+        """The encoder for a fit to one of several responses."""
 
     def columns(self, *, response: bool = False) -> Sequence[Hashable] | None:
         """The columns that `encode` looks for, if it goes by name."""
@@ -91,6 +94,11 @@ class Design:
     def columns(self) -> tuple[Hashable, ...]:
         """The name of each column of a block."""
         return (*self.names, *self.instruments, *self.responses)
+
+    def for_response(self, column: int) -> "Design":
+        """What a fit to one of several responses keeps."""
+        encoder = self.encoder.for_response(column)
+        return replace(self, responses=(self.responses[column],), encoder=encoder)
 
     @property
     def width(self) -> int:

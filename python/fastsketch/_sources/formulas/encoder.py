@@ -45,6 +45,9 @@ class FormulaEncoder:
         """With the functions and objects that were not saved."""
         return replace(self, plan=with_namespace(self.plan, namespace))
 
+    def for_response(self, column: int) -> "FormulaEncoder":
+        return replace(self, plan=self.plan.for_response(column))
+
     def columns(self, *, response: bool = False) -> Sequence[Hashable]:
         return self.plan.model.for_new_rows(response=response).columns
 
