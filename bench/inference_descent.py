@@ -29,8 +29,7 @@ MEANS = np.array([[1.0, 1, 1, 0, 0], [0, 0, 1, 1, 1]])
 NOISE = 0.5**0.5
 # The paper's text gives a step of 0.3; its Figure 4 and the authors' code use 0.4.
 SCHEDULES = {
-    f"decay {decay}": {"decay": decay, "step": 0.4, "warmup": 0}
-    for decay in (0.55, 0.6, 0.65, 0.7, 0.75)
+    f"decay {decay}": {"decay": decay, "step": 0.4, "warmup": 0} for decay in (0.55, 0.65, 0.75)
 } | {"our defaults": {}}
 
 

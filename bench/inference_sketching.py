@@ -124,7 +124,7 @@ def flights_singular_values(trials: int) -> None:
         small = rng.choice(pool, runs, replace=False)
         for by, row in tallies.items():
             for tally in row:
-                tally.add(experiment.compare(by, large, small, math.sqrt(b / m)), truth)
+                tally.add(experiment.compare(by, large, small, math.sqrt(b / m)), truth[:count])
     print_header(
         f"Singular values of the flights design, CountSketch: m = {m:,}, b = {b}, K = {runs} from "
         f"a pool of {pool_size:,}; coverage (length).\nThe paper has no experiment on these.",

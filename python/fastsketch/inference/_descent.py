@@ -15,7 +15,7 @@ from .._base.warnings import warn
 from .._descent import Descent, Loss, Optimizer
 from ._convergence import AMPLE_PROGRESS, LEAST_PROGRESS, MOST_COLUMNS, LocalModel
 from ._examples import Examples
-from ._finite_runs import FiniteRuns, Schedule
+from ._finite_runs import Schedule, error_law, scale_to_large_run
 from ._methods import Experiment, check_runs, check_sizes
 from ._result import Inference
 from ._runs import Job, small_jobs
@@ -24,6 +24,7 @@ from ._runs import Job, small_jobs
 _CURVATURE = {"squared": 1.0, "logistic": 0.25, "squared_hinge": 1.0}
 _OPERATIONS_PER_THREAD = 200_000
 _FEWEST_DEFAULT_STEPS = 100_000
+_LARGE_OVER_SMALL_STEPS = 12
 
 
 def stochastic_descent(
@@ -71,8 +72,8 @@ def stochastic_descent(
         Steps of the large run. By default all rows that remain, or for "full_data" the larger
         of n and 100,000.
     b : int, optional
-        Steps of each small run: by default 600, or for "averaged" 400 and more where the loss is
-        too flat for that.
+        Steps of each small run: by default at least 600, or for "averaged" 400 and more where the
+        loss is too flat for that. On long data, they share a twelfth of the steps.
     runs : int
         The number of small runs.
     step : float, optional
@@ -115,7 +116,7 @@ def stochastic_descent(
     averaged = check_choice("optimizer", optimizer, Optimizer.__members__) == "averaged"
     check_choice("by", by, ("plug_in", "subrandomization"))
     check_choice("target", target, ("population", "full_data"))
-    adapt_b = b is None and averaged
+    adapt_b = b is None
     b = (400 if averaged else 600) if b is None else check_integer("b", b, minimum=2)
     m = None if m is None else check_integer("m", m)
     runs, warmup = check_runs(runs), check_integer("warmup", warmup, minimum=0)
@@ -136,7 +137,9 @@ def stochastic_descent(
     order = Key(seed).child("row order").generator().permutation(budget.rows * budget.once)
     runner = _Runner(examples, loss, "sgd", step, decay, _check_start(start, examples), seed)
     origin = runner.run(Job("warm-up", 0, warmup), order[:warmup])
-    if adapt_b and checked:
+    if adapt_b:
+        b = max(b, budget.ample_small())
+    if adapt_b and averaged and checked:
         model = LocalModel.at(origin, examples, loss, seed)
         if model.steps_for(LEAST_PROGRESS, step, decay) > b:
             b = max(b, int(min(model.steps_for(AMPLE_PROGRESS, step, decay), budget.most_small())))
@@ -151,10 +154,10 @@ def stochastic_descent(
         return experiment.compare(by, large, small, schedule.limit_ratio(b, m))
 
     model = LocalModel.at(large, examples, loss, seed)
-    finite = FiniteRuns.of(schedule, model.hessian, m, b)
+    bias, noise = scale_to_large_run(schedule, model.hessian, m, b, large, small)
     # A short average says little of a long one. For a last iterate the danger is in the large run.
     name, steps = ("b", b) if averaged else ("m", m)
-    if gap := model.describe_gap(np.linalg.norm(finite.scatter(small), axis=1), examples.names):
+    if gap := model.describe_gap(noise.std(axis=0), examples.names):
         warn(
             f"the optimizer has not converged: {gap}; standardize the columns, or change "
             "step, warmup or m"
@@ -165,7 +168,7 @@ def stochastic_descent(
             f"not cover; standardize the columns and drop collinear ones, or raise {name} "
             f"to about {model.steps_for(AMPLE_PROGRESS, step, decay):.2g}"
         )
-    return experiment.conclude(by, large, finite.errors(by, origin, large, small))
+    return experiment.conclude(by, large, error_law(by, bias, noise))
 
 
 @dataclass(frozen=True)
@@ -189,6 +192,10 @@ class _Budget:
                 f"rows, and X has {self.rows:,}; lower these, or use target='full_data'"
             )
         return self.m or self.rows - others
+
+    def ample_small(self) -> int:
+        """A b that is easily spared. Longer runs spend less of their time far from the minimizer."""
+        return min(self.large(0) // (_LARGE_OVER_SMALL_STEPS * self.runs), self.most_small())
 
     def most_small(self) -> int:
         """The largest default b: a quarter of m, and no more rows than the large run leaves."""

@@ -15,8 +15,8 @@ from ._errors import Errors, SampledErrors, StudentErrors
 
 # Steps are taken as constant over stretches, of which this many double the time.
 _STRETCHES_PER_DOUBLING = 12
-# Along an axis where a run keeps more of its start than this, the start's error cannot be told.
-_MOST_MEMORY = 0.8
+# Where the large run keeps more than this of the small runs' bias, that bias cannot be told.
+_MOST_KEPT = 0.8
 
 
 class Response(NamedTuple):
@@ -97,46 +97,26 @@ class _Transition(NamedTuple):
         return _Transition(self.move[stretches], self.noise[stretches])
 
 
-@dataclass(frozen=True)
-class FiniteRuns:
-    """What small runs say of a large one from the same start, where the Hessian is known.
+def scale_to_large_run(
+    schedule: Schedule, hessian: Floats, m: int, b: int, large: Floats, small: Floats
+) -> tuple[Floats, Floats]:
+    """The large run's bias, and a draw of its noise from each small run with the same start.
 
-    Attributes
-    ----------
-    axes
-        The eigenvectors of the Hessian, in columns.
-    limit_ratio
-        τ_b/τ_m in the limit.
+    The bias is what the run keeps of its start. It is read from the small runs' mean, and not
+    from the start itself, where the loss may be far from quadratic.
     """
+    curvatures, axes = np.linalg.eigh(hessian)
+    long, short = (schedule.response(np.maximum(curvatures, 0), steps) for steps in (m, b))
+    kept = np.clip(long.memory / np.where(short.memory > 0, short.memory, np.inf), 0, _MOST_KEPT)
+    mean = small.mean(axis=0)
+    bias = axes @ (kept / (1 - kept) * ((mean - large) @ axes))
+    noise = ((small - mean) @ axes * (long.spread / short.spread)) @ axes.T
+    return bias, noise * np.sqrt(len(small) / (len(small) - 1))
 
-    axes: Floats
-    large: Response
-    small: Response
-    limit_ratio: float
 
-    @classmethod
-    def of(cls, schedule: Schedule, hessian: Floats, m: int, b: int) -> "FiniteRuns":
-        curvatures, axes = np.linalg.eigh(hessian)
-        large, small = (schedule.response(np.maximum(curvatures, 0), steps) for steps in (m, b))
-        return cls(axes, large, small, schedule.limit_ratio(b, m))
-
-    def scatter(self, small: Floats) -> Floats:
-        """A root of the covariance of the large run, given its start."""
-        deviations = (small - small.mean(axis=0)) @ self.axes * self._ratios
-        return np.asarray(self.axes @ deviations.T / np.sqrt(len(small) - 1))
-
-    def errors(self, by: str, start: Floats, large: Floats, small: Floats) -> Errors:
-        """The law of the large run's error, with what it keeps of the error of its start."""
-        memory = np.minimum(self.large.memory, _MOST_MEMORY)
-        offset = (start - large) @ self.axes / (1 - memory)
-        bias = self.axes @ (memory * offset)
-        if by == "plug_in":
-            return StudentErrors(np.column_stack([self.scatter(small), bias]), len(small) - 1, True)
-        noise = (small - (large - bias)) @ self.axes - self.small.memory * offset
-        # The large run's own error enters each difference with about this weight.
-        shared = np.minimum(self._ratios * (1 - self.small.memory) / (1 - memory), self.limit_ratio)
-        return SampledErrors(bias + (noise * self._ratios / (1 - shared)) @ self.axes.T)
-
-    @property
-    def _ratios(self) -> Floats:
-        return self.large.spread / self.small.spread
+def error_law(by: str, bias: Floats, noise: Floats) -> Errors:
+    if by == "subrandomization":
+        return SampledErrors(bias + noise)
+    return StudentErrors(
+        np.column_stack([noise.T / np.sqrt(len(noise)), bias]), len(noise) - 1, True
+    )
