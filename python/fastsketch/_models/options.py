@@ -21,7 +21,7 @@ ESTIMATORS = (
     "exact",
 )
 COV_TYPES = ("nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster", "HAC")
-_NEED_MIXING = ("combined", "one_step", "running")
+_NEED_MIXING = ("running",)
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,11 @@ class PooledTest:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class PooledFit(Fit):
-    """A `Fit` whose coefficients are the mean over several sketches, each of k rows."""
+    """A `Fit` whose coefficients are the mean over several sketches, each of k rows.
+
+    Where the mean of samples is biased, the fit on all of them together takes its place. The
+    summary then says so.
+    """
 
     # So that pickles name no private module.
     __module__ = "fastsketch"
@@ -60,6 +64,8 @@ class PooledFit(Fit):
         matrix, null = self._restrictions(r_matrix)
         pooled, count = self._pooled, len(self._pooled.members)
         gaps = np.array([matrix @ member.params - null for member in pooled.members])
+        if pooled.bias is not None:
+            gaps -= matrix @ pooled.bias
         own = np.array([spread.variances(matrix) for spread in pooled.spreads])
         if not own.all():
             raise ValueError("a restriction has no variance, so it cannot be tested")

@@ -9,7 +9,7 @@ from scipy.stats.distributions import rv_frozen
 
 from .._base.checks import check_integer
 from .._base.typing import Floats, Rng
-from .._laws import TracyWidom
+from .._laws import TracyWidom as TabulatedLaw
 from ._values import Values, as_floats, unwrap
 
 # The densities are analytic and vanish beyond this grid, so sums over it are exact to rounding.
@@ -20,7 +20,7 @@ _GRID = np.arange(-12, 32, _STEP)
 class _Family(rv_continuous):  # type: ignore[misc]
     """The hooks from which SciPy derives `interval`, `expect`, `stats` and the rest."""
 
-    law: ClassVar[TracyWidom]
+    law: ClassVar[TabulatedLaw]
 
     def _pdf(self, x: Floats) -> Floats:
         return self.law.pdf(x)
@@ -57,15 +57,15 @@ class _Family(rv_continuous):  # type: ignore[misc]
 
 
 class _Real(_Family):
-    law = TracyWidom(1)
+    law = TabulatedLaw(1)
 
 
 class _Complex(_Family):
-    law = TracyWidom(2)
+    law = TabulatedLaw(2)
 
 
 class _Quaternion(_Family):
-    law = TracyWidom(4)
+    law = TabulatedLaw(4)
 
 
 _FAMILIES = {1: _Real, 2: _Complex, 4: _Quaternion}

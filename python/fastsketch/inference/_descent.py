@@ -194,7 +194,7 @@ class _Budget:
         return self.m or self.rows - others
 
     def ample_small(self) -> int:
-        """A b that is easily spared. Longer runs spend less of their time far from the minimizer."""
+        """A b that is easily spared. Longer runs spend less time far from the minimizer."""
         return min(self.large(0) // (_LARGE_OVER_SMALL_STEPS * self.runs), self.most_small())
 
     def most_small(self) -> int:

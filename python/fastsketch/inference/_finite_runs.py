@@ -116,7 +116,8 @@ def scale_to_large_run(
 
 def error_law(by: str, bias: Floats, noise: Floats) -> Errors:
     if by == "subrandomization":
-        return SampledErrors(bias + noise)
+        # The bias is known too roughly to shift an interval, so it widens it on both sides.
+        return SampledErrors(noise + np.outer(np.resize([1, -1], len(noise)), bias))
     return StudentErrors(
         np.column_stack([noise.T / np.sqrt(len(noise)), bias]), len(noise) - 1, True
     )

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.special import chdtri
 
 from .._base.checks import check_choice
 from .._base.seeds import Key
@@ -13,11 +14,12 @@ from .._base.typing import Floats, Rng
 from .._base.warnings import warn
 from .._linalg.factor import regress_sketch
 from .._models.covariance.factored import Covariance
-from .._models.estimate import residual_dof
-from .._models.least_squares.doubts import find_doubts
+from .._models.estimate import Estimate, residual_dof
+from .._models.least_squares.doubts import find_doubts, fits_exactly
 from .._models.least_squares.one_pass import ONE_PASS
+from .._models.least_squares.several import bias_of_mean, stack_sketches
 from .._models.least_squares.sketched import Sketched
-from .._models.least_squares.variances import Projection
+from .._models.least_squares.variances import Projection, RowWise
 from .._models.options import check_pairing
 from .._sources.models import caller_variables, open_source
 from ..sketches import Method
@@ -36,6 +38,10 @@ _DEFAULT_RUNS = {
     "bootstrap": 100,
 }
 _ESTIMATORS = ("complete", "partial")
+# A spread within this factor of the right one does little harm.
+_HARMLESS_RATIO = 1.1
+# The chance that runs of the right spread seem to have another, beyond that factor.
+_FALSE_ALARM = 0.02
 
 
 def least_squares(
@@ -84,7 +90,14 @@ def least_squares(
     Returns
     -------
     Inference
-        Aliased coefficients are NaN.
+        Aliased coefficients are NaN. Where the mean of samples is biased, "aggregation" gives the
+        fit on all of them together.
+
+    Warns
+    -----
+    SketchWarning
+        If the large sketch is doubtful, as in `fastsketch.fit`, or if resamples or small samples
+        misjudge its error.
 
     Examples
     --------
@@ -119,10 +132,10 @@ def least_squares(
     )
     sketcher.check_saving(*largest)
     sketcher.warn_of_aliases(fits.first.regression.factor)
-    if by != "aggregation":
-        for doubt in find_doubts(fits.first):
-            warn(f"in the large sketch, where k = m: {doubt}")
-    return fits.infer(by, runs)
+    result = fits.infer(by, runs)
+    for doubt in fits.doubts(result):
+        warn(doubt)
+    return result
 
 
 def _plan(sketcher: Sketcher, by: str, m: int | None, b: int | None, runs: int) -> list[Job]:
@@ -145,8 +158,12 @@ class SketchedFits:
     sketcher: Sketcher
     jobs: list[Job]
     estimator: str
-    first: Sketched
+    sketches: list[Sketched]
     params: Floats
+
+    @property
+    def first(self) -> Sketched:
+        return self.sketches[0]
 
     @classmethod
     def draw(cls, sketcher: Sketcher, jobs: list[Job], estimator: str) -> "SketchedFits":
@@ -157,23 +174,72 @@ class SketchedFits:
         residual_dof(sketches[0].moments.nobs, factors[0].rank)
         params = np.array([_estimate(sketched) for sketched in sketches])
         params[:, factors[0].aliased] = np.nan
-        return cls(sketcher, jobs, estimator, sketches[0], params)
+        return cls(sketcher, jobs, estimator, sketches, params)
 
     def infer(self, by: str, runs: int) -> Inference:
         m, b = self.jobs[0].size, self.jobs[-1].size
         large, small = self.params[0], self.params[-runs:]
         experiment = Experiment(m, b, runs, self.sketcher.seed, self.sketcher.layout)
         if by == "aggregation":
-            return replace(experiment, m=None).aggregate(small)
+            return self._aggregate(replace(experiment, m=None))
         if by in ("pivotal", "bootstrap"):
-            errors = self._pivot() if by == "pivotal" else self._bootstrap(runs)
+            errors = (
+                self._pivot(ONE_PASS[self.estimator](self.first))
+                if by == "pivotal"
+                else self._bootstrap(runs)
+            )
             return replace(experiment, b=None).conclude(by, large, errors)
         law, rank = self.first.rule.law, self.first.regression.factor.rank
         ratio = math.sqrt(effective_size(law, b, rank) / effective_size(law, m, rank))
         return experiment.compare(by, large, small, ratio)
 
-    def _pivot(self) -> StudentErrors:
-        errors = _student(ONE_PASS[self.estimator](self.first).sketching)
+    def doubts(self, result: Inference) -> list[str]:
+        by, runs, row_wise = result.by, result.runs, isinstance(self.first.rule, RowWise)
+        if by == "aggregation":
+            return list(find_doubts(self._stacked(runs, finite=True))) if row_wise else []
+        large = ONE_PASS[self.estimator](self.first)
+        if large.doubts:
+            return [f"in the large sketch, where k = m: {doubt}" for doubt in large.doubts]
+        if by == "pivotal" or (self.estimator == "complete" and fits_exactly(self.first)):
+            return []
+        if by == "bootstrap":
+            spread, variances = np.asarray(result.bse), large.sketching.variances()
+            culprit, remedy = "resampling the sketch", "use by='pivotal'"
+        elif row_wise:
+            # Small samples of skewed data seldom hold the rows that move a large one.
+            spread, variances = np.asarray(self.infer("plug_in", runs).bse), self._large_variances()
+            culprit, remedy = f"b = {result.b:,}", "raise b, or use method='countsketch'"
+        else:
+            return []
+        ratio = _misjudgement(spread, np.sqrt(variances), runs)
+        if ratio is None:
+            return []
+        return [
+            f"{culprit} gives some coefficient about {ratio:.2g} times the standard error that it "
+            f"has, as happens with skewed columns, so its interval may be as far off; {remedy}"
+        ]
+
+    def _stacked(self, count: int, *, finite: bool) -> Sketched:
+        sizes, threads = [job.size for job in self.jobs[-count:]], self.sketcher.source.threads
+        return stack_sketches(self.sketches[-count:], sizes, threads, finite=finite)
+
+    def _large_variances(self) -> Floats:
+        """From the rows of all the samples together."""
+        whole, m = self._stacked(len(self.jobs), finite=False), self.jobs[0].size
+        size = effective_size(self.first.rule.law, m, whole.regression.factor.rank)
+        return ONE_PASS[self.estimator](whole).sketching.variances() * whole.spare / size
+
+    def _aggregate(self, experiment: Experiment) -> Inference:
+        small = self.params[-experiment.runs :]
+        if isinstance(self.first.rule, RowWise):
+            stacked = ONE_PASS[self.estimator](self._stacked(len(small), finite=True))
+            if bias_of_mean(np.nan_to_num(small.mean(axis=0)), stacked, self.jobs[-1].size):
+                params = np.where(np.isnan(small[0]), np.nan, stacked.params)
+                return experiment.conclude("aggregation", params, self._pivot(stacked))
+        return experiment.aggregate(small)
+
+    def _pivot(self, estimate: Estimate) -> StudentErrors:
+        errors = _student(estimate.sketching)
         errors.root[np.isnan(self.params[0])] = np.nan
         return errors
 
@@ -198,7 +264,7 @@ class SketchedFits:
         exact = (
             original.regression.params if original.cross is None else factor.solve(original.cross)
         )
-        return SampledErrors(draws - exact)
+        return SampledErrors((draws - exact) * math.sqrt(original.rule.unsampled(size)))
 
 
 def _estimate(sketched: Sketched) -> Floats:
@@ -206,6 +272,18 @@ def _estimate(sketched: Sketched) -> Floats:
     if sketched.cross is None:
         return sketched.regression.params
     return sketched.regression.factor.solve(sketched.cross) * sketched.debias
+
+
+def _misjudgement(spread: Floats, expected: Floats, runs: int) -> float | None:
+    """The ratio furthest from one, if it is more than the noise of so many runs explains."""
+    known = expected > 0
+    if not known.any():
+        return None
+    ratios, tail = spread[known] / expected[known], _FALSE_ALARM / 2 / known.sum()
+    low, high = np.sqrt(chdtri(runs - 1, [1 - tail, tail]) / (runs - 1))
+    if ratios.min() < low / _HARMLESS_RATIO:
+        return float(ratios.min())
+    return float(ratios.max()) if ratios.max() > high * _HARMLESS_RATIO else None
 
 
 def _student(covariance: Covariance) -> StudentErrors:

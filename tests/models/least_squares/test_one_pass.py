@@ -7,7 +7,7 @@ import pytest
 import statsmodels.api as sm
 
 import fastsketch as fs
-from method_support import SAMPLES, as_table, batches
+from method_support import as_table, batches
 from support import regression_data
 
 ESTIMATORS = ("complete", "partial", "partial_uncorrected", "combined", "one_step")
@@ -138,13 +138,6 @@ def test_the_exact_cross_products_sharpen_a_small_r_squared():
     X, y = regression_data(20_000, noise=40)
     expected = sm.OLS(y, X).fit().rsquared
     assert fit(X, y, "partial", k=1000).rsquared == pytest.approx(expected, rel=0.2)
-
-
-@pytest.mark.parametrize("method", SAMPLES, ids=repr)
-@pytest.mark.parametrize("estimator", ["combined", "one_step"])
-def test_pairs_without_a_variance_are_refused(method, estimator):
-    with pytest.raises(ValueError, match="no known variance"):
-        fit(*regression_data(), estimator, method=method)
 
 
 def test_one_step_refuses_a_stream():

@@ -22,7 +22,7 @@ def test_intervals_cover_both_targets_and_have_the_right_width(method):
     solver, found = np.linalg.pinv(X), defaultdict(list)
     for seed in range(50):
         y = X @ truth + rng.normal(size=len(X))
-        for estimator in ["complete", "partial"] + ["combined", "one_step"] * method._mixes:
+        for estimator in ["complete", "partial", "combined", "one_step"]:
             fit = fs.fit(X, y, k=200, method=method, estimator=estimator, rng=seed, threads=1)
             for target, value in [("full_data", solver @ y), ("population", truth)]:
                 errors = fit.sketch_bse if target == "full_data" else fit.bse
@@ -35,6 +35,7 @@ def test_intervals_cover_both_targets_and_have_the_right_width(method):
         assert_mean(squares, 1, slack=0.05)
 
 
+@pytest.mark.filterwarnings("ignore:.*all pull one way")
 def test_uniform_sampling_covers_under_heteroskedasticity():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(5000, 2))

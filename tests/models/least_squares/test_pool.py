@@ -79,7 +79,7 @@ def test_samples_that_lose_rank_are_left_out():
         ({"k": 100, "sketches": 1}, "sketches must be at least 2"),
         ({"k": 5}, "too small"),
         ({"k": 5000, "method": "countsketch"}, "saves nothing"),
-        ({"k": 100, "estimator": "combined"}, "no known variance"),
+        ({"k": 100, "estimator": "one_step"}, "estimator must be one of"),
     ],
 )
 def test_bad_options(options, message):

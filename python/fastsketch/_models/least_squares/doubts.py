@@ -4,9 +4,9 @@ import numpy as np
 
 from ..._base.typing import Floats
 from ...sketches._protocol import rows_per_bucket
-from .samples import carriers, concentration
+from .samples import carriers, concentration, skewness
 from .sketched import Sketched
-from .variances import Sampling
+from .variances import RowWise, Sampling
 
 _FEWEST_ROWS_PER_BUCKET = 2
 # The sum of squared shares of the RSS when one bucket holds about a fifth of it.
@@ -17,6 +17,15 @@ _MOST_KURTOSIS = 3.0
 _FEWEST_CARRIERS = 5.0
 # Residuals this small, relative to the terms that cancel in them, are rounding errors.
 _ROUNDING = 1e-12
+# The skewness of a coefficient's error, from which 95% intervals begin to cover under 93%. Without
+# residuals in it, the error is skewed even for normal rows, and does less harm.
+_MOST_SKEWNESS = 0.17
+_MOST_SKEWNESS_WITHOUT_RESIDUALS = 0.21
+
+SKEWED = (
+    "some coefficient's error comes from a few rows that all pull one way, as when skewed columns "
+    "meet a curve or skewed noise, so its interval may not cover; use method='countsketch'"
+)
 
 
 def residuals(sketched: Sketched) -> Floats:
@@ -44,10 +53,42 @@ def sample_is_uneven(sketched: Sketched) -> bool:
     return rule.unsampled(k) / fewest_carriers(sketched) > 12 / k
 
 
-def find_doubts(sketched: Sketched) -> tuple[str, ...]:
-    """Reasons not to trust the intervals of a one-pass fit. Healthy data give none."""
-    if isinstance(sketched.rule, Sampling):
-        return _doubts_of_sample(sketched, sketched.rule)
+def find_doubts(sketched: Sketched, errors: Floats | None = None) -> tuple[str, ...]:
+    """Reasons not to trust the intervals of a one-pass fit. Healthy data give none.
+
+    An estimate's error is about WX̃ᵀ·`errors`. They are by default the complete fit's residuals.
+    """
+    rule = sketched.rule
+    if isinstance(rule, Sampling):
+        doubts = _doubts_of_sample(sketched, rule)
+    else:
+        doubts = _doubts_of_projection(sketched)
+    if not doubts and isinstance(rule, RowWise) and _is_skewed(sketched, errors):
+        return (SKEWED,)
+    return doubts
+
+
+def _is_skewed(sketched: Sketched, errors: Floats | None) -> bool:
+    """A sample that lacks the far rows of one tail is both off and too sure of itself."""
+    fit = sketched.regression
+    limit = _MOST_SKEWNESS if errors is None else _MOST_SKEWNESS_WITHOUT_RESIDUALS
+    errors = residuals(sketched) if errors is None else errors
+    size = float(np.linalg.norm(errors))
+    if size <= _ROUNDING * (np.abs(fit.params) @ fit.factor.norms):
+        return False
+    if sketched.rule.unsampled(sketched.k) <= 0:
+        return False
+    influences = sketched.matrix[:, 1:-1] @ fit.factor.basis @ fit.factor.basis[fit.factor.kept].T
+    influences /= np.linalg.norm(influences, axis=0)
+    scores = influences * (errors / size)[:, None]
+    scores -= scores.mean(axis=0)
+    # Few rows look skewed by chance, unless their errors are also larger than the others'.
+    swelling = np.maximum(sketched.k * np.sum(scores**2, axis=0), 1)
+    chance = 6 * concentration(influences) / swelling
+    return bool(np.any(skewness(scores) > limit + chance))
+
+
+def _doubts_of_projection(sketched: Sketched) -> tuple[str, ...]:
     k, nobs = sketched.k, sketched.moments.nobs
     mixed = rows_per_bucket(sketched.method, nobs, k)
     if nobs > k and mixed < _FEWEST_ROWS_PER_BUCKET:

@@ -15,23 +15,24 @@ from ..covariance.counts import Counts
 from ..covariance.factored import Covariance, Noise
 from ..covariance.robust import robust_covariance
 from ..estimate import Estimate, residual_dof
-from ..options import Options, check_pairing
+from ..options import Options
 from .advice import advise
 from .doubts import find_doubts
 from .exact import fit_exactly
 from .sketched import Sketched, lost_rank, sketch_source
-from .variances import Projection
 
 
 def complete(sketched: Sketched) -> Estimate:
     """Least squares on the sketch. For a Gaussian sketch its pivot is exactly t(k − p)."""
     rss = _sketched_rss(sketched)
-    return _estimate("complete", sketched, *_complete_part(sketched), rss)
+    errors = sketched.rule.complete_covariance(sketched.matrix, sketched.regression)
+    return _estimate("complete", sketched, sketched.regression.params, errors, rss)
 
 
 def partial(sketched: Sketched) -> Estimate:
     """The sketched Gram matrix with the exact Xᵀy, freed of bias."""
-    return _estimate("partial", sketched, *_partial_part(sketched))
+    params, errors, rss = _partial_part(sketched)
+    return _estimate("partial", sketched, params, errors, rss, _fitted(sketched, params))
 
 
 def partial_uncorrected(sketched: Sketched) -> Estimate:
@@ -42,31 +43,28 @@ def partial_uncorrected(sketched: Sketched) -> Estimate:
     # it: intervals cover as they should with one such factor, and too often with both.
     errors *= 1 / sketched.debias
     errors += Covariance.of((params - unbiased)[:, None], 1.0, noise=Noise(kind="bias"))
-    return _estimate("partial_uncorrected", sketched, params, errors, rss)
+    fitted = _fitted(sketched, params)
+    return _estimate("partial_uncorrected", sketched, params, errors, rss, fitted)
 
 
 def combined(sketched: Sketched) -> Estimate:
-    """The mean of `complete` and `partial`, which are uncorrelated, with the least total error."""
-    check_pairing(sketched.method, "combined")
-    second, other, rss = _partial_part(sketched)
-    first, one = _complete_part(sketched)
-    traces = float(one.variances().sum()), float(other.variances().sum())
-    share = traces[1] / sum(traces) if any(traces) else 1.0
-    params = share * first + (1 - share) * second
-    return _estimate("combined", sketched, params, one * share**2 + other * (1 - share) ** 2, rss)
+    """The mean of `complete` and `partial` with the least total error."""
+    second, _, rss = _partial_part(sketched)
+    matrix, regression = sketched.matrix, sketched.regression
+    share, errors = sketched.rule.combined(matrix, regression, _raw_partial(sketched))
+    params = share * regression.params + (1 - share) * second
+    row_errors = share * matrix[:, -1] - _fitted(sketched, params)
+    return _estimate("combined", sketched, params, errors, rss, row_errors)
 
 
 def one_step(sketched: Sketched, gradient: Floats, squares: float) -> Estimate:
     """`complete` plus a Newton step, given Xᵀe and eᵀe for its residuals e on all the data."""
     _sketched_rss(sketched)
-    check_pairing(sketched.method, "one_step")
-    regression, k, rule = sketched.regression, sketched.k, sketched.rule
-    assert isinstance(rule, Projection)
-    factor = regression.factor
-    rss = squares / (1 + factor.rank * rule.complete_factor(k, factor.rank))
-    scale = rss * rule.one_step_factor(k, factor.rank) * sketched.debias
-    errors = Covariance.of(factor.basis, scale, sketched.spare, Noise(sketched.spare, kind="step"))
-    return _estimate("one_step", sketched, regression.params + factor.solve(gradient), errors, rss)
+    regression, basis = sketched.regression, sketched.regression.factor.basis
+    rss, errors = sketched.rule.one_step(sketched.matrix, regression, gradient @ basis, squares)
+    step = regression.factor.solve(gradient)
+    params = regression.params + step
+    return _estimate("one_step", sketched, params, errors, rss, _fitted(sketched, step))
 
 
 # All but the first need `Sketched.cross`.
@@ -78,9 +76,8 @@ ONE_PASS: dict[str, Callable[[Sketched], Estimate]] = {
 }
 
 
-def _complete_part(sketched: Sketched) -> tuple[Floats, Covariance]:
-    regression = sketched.regression
-    return regression.params, sketched.rule.complete_covariance(sketched.matrix, regression)
+def _fitted(sketched: Sketched, params: Floats) -> Floats:
+    return np.asarray(sketched.matrix @ np.r_[0.0, params, 0.0])
 
 
 def _raw_partial(sketched: Sketched) -> Floats:
@@ -115,8 +112,14 @@ def _sketched_rss(sketched: Sketched) -> float:
 
 
 def _estimate(
-    name: str, sketched: Sketched, params: Floats, sketching: Covariance, rss: float
+    name: str,
+    sketched: Sketched,
+    params: Floats,
+    sketching: Covariance,
+    rss: float,
+    row_errors: Floats | None = None,
 ) -> Estimate:
+    """`row_errors` are as for `find_doubts`."""
     factor = sketched.regression.factor
     noise = rss / (sketched.moments.nobs - factor.rank)
     estimate = Estimate(
@@ -128,15 +131,16 @@ def _estimate(
         rss=rss,
         moments=sketched.moments,
         has_constant=sketched.regression.has_constant,
+        constant=sketched.regression.constant,
         k=sketched.k,
         method=sketched.method.name,
-        doubts=find_doubts(sketched),
+        doubts=find_doubts(sketched, row_errors),
     )
     return replace(estimate, notes=advise(sketched, estimate))
 
 
 def estimate_one_pass(name: str, source: Source, options: Options) -> Estimate:
-    sketched, missed = _sketch_of_full_rank(source, options, cross=name != "complete")
+    sketched, missed = sketch_of_full_rank(source, options, cross=name != "complete")
     estimate = ONE_PASS[name](sketched)
     if missed:
         estimate = _with_missed_columns(estimate, source)
@@ -144,9 +148,11 @@ def estimate_one_pass(name: str, source: Source, options: Options) -> Estimate:
 
 
 def estimate_one_step(source: Source, options: Options) -> Estimate:
-    sketched, _ = _sketch_of_full_rank(source, options, cross=False)
+    sketched, missed = sketch_of_full_rank(source, options, cross=False)
     gradient, squares = gradients(source, sketched.regression.params[None])
     estimate = one_step(sketched, gradient[0], float(squares[0]))
+    if missed:
+        estimate = _with_missed_columns(estimate, source)
     return _with_sampling_errors(estimate, source, options, sketched)
 
 
@@ -188,7 +194,7 @@ def warn_of_unchecked_aliases(sketched: Sketched) -> None:
         )
 
 
-def _sketch_of_full_rank(source: Source, options: Options, cross: bool) -> tuple[Sketched, bool]:
+def sketch_of_full_rank(source: Source, options: Options, cross: bool) -> tuple[Sketched, bool]:
     """Also whether rank was lost all the same: a sample is never swapped for a projection."""
     method, key = options.method, options.key
     while True:

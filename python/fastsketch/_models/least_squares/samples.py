@@ -21,6 +21,17 @@ def carriers(matrix: Floats, factor: Factor) -> Floats:
     return np.asarray(1 / np.maximum(concentration(influences), 1 / len(matrix)))
 
 
+def skewness(values: Floats) -> Floats:
+    """The size of the skewness of each column's sum, from the evidence of pairs of rows.
+
+    One large row is as likely under a symmetric law, so the square leaves out each row's own term.
+    """
+    lengths = np.linalg.norm(values, axis=0)
+    shares = values / np.where(lengths > 0, lengths, 1.0)
+    cubes = shares * shares * shares
+    return np.asarray(np.sqrt(np.maximum(cubes.sum(axis=0) ** 2 - np.sum(cubes**2, axis=0), 0)))
+
+
 def sample_sandwich(
     matrix: Floats, factor: Factor, scores: Floats, scale: float, *, student: bool = True
 ) -> Covariance:

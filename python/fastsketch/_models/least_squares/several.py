@@ -1,6 +1,7 @@
-"""Many independent sketches of one source, from one pass."""
+"""Many independent sketches of one source, from one pass, and the bias of their mean."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -16,7 +17,7 @@ from ..._sources.source import Pass, Source
 from ...sketches import Method
 from ...sketches._base import SketchPass
 from ...sketches._protocol import start_sketch
-from ..estimate import require_rows
+from ..estimate import Estimate, require_rows
 from .sketched import Sketched
 from .variances import rule_for
 
@@ -24,6 +25,9 @@ P = TypeVar("P", bound=Pass)
 
 # The rows of a sketch, and its key.
 Draw = tuple[int, Key]
+
+# A bias of this many standard errors takes a coverage of 0.95 to 0.943.
+_HARMLESS_BIAS = 0.25
 
 
 def draw_sketches(
@@ -60,6 +64,38 @@ def fit_sketches(
         Sketched(method, done.matrix, exact, moments, fit, rule_for(done.law))
         for done, fit in zip(passes, fits, strict=True)
     ]
+
+
+def stack_sketches(
+    sketches: Sequence[Sketched], sizes: Sequence[int], threads: int, *, finite: bool
+) -> Sketched:
+    """The one sketch that has all the rows of these, which were drawn with these sizes.
+
+    With `finite`, each was drawn from all the data. Without, the population counts as infinite.
+    """
+    first, law = sketches[0], sketches[0].rule.law
+    weights = np.sqrt(np.divide(sizes, sum(sizes)))
+    matrix = np.vstack(
+        [each.matrix * weight for each, weight in zip(sketches, weights, strict=True)]
+    )
+    population = law.population * len(sketches) if finite and law.population else None
+    rule = rule_for(replace(law, population=population))
+    return replace(first, matrix=matrix, regression=regress_sketch(matrix, threads), rule=rule)
+
+
+def bias_of_mean(mean: Floats, stacked: Estimate, k: int) -> float:
+    """How far a mean of fits on k rows each is from the fit on them all, in standard errors.
+
+    Each fit has a bias of order 1/k, which a mean keeps and a stack of J samples divides by J. The
+    result is zero where the gap is harmless, or may be chance.
+    """
+    errors = np.sqrt(stacked.sketching.variances())
+    rank = len(mean) - len(stacked.aliased)
+    # A perfect fit leaves only rounding in both.
+    sound = errors > 1e-10 * np.abs(stacked.params).max()
+    gap = float(np.max(np.abs(mean - stacked.params)[sound] / errors[sound], initial=0.0))
+    chance = (np.sqrt(2 * np.log(2 * rank)) + 1.5) * np.sqrt((rank + 1) / k)
+    return gap if gap > max(_HARMLESS_BIAS, chance) else 0.0
 
 
 def _sizes(done: WithConstant[Any]) -> Floats:

@@ -60,9 +60,26 @@ class Rule(ABC):
         `raw` is WXᵀy. It and the first result are in the coordinates of `factor.basis`.
         """
 
+    @abstractmethod
+    def combined(
+        self, matrix: Floats, regression: Regression, raw: Floats
+    ) -> tuple[float, Covariance]:
+        """The complete estimator's share in the best mean with the partial one, and its errors."""
+
+    @abstractmethod
+    def one_step(
+        self, matrix: Floats, regression: Regression, step: Floats, squares: float
+    ) -> tuple[float, Covariance]:
+        """The full fit's RSS, and the errors of the sketch's fit after a Newton step.
+
+        `step` is in the coordinates of the basis; `squares` is the RSS on all rows before it.
+        """
+
 
 def rule_for(law: Law) -> Rule:
-    return Projection(law) if law.mixes else Sampling(law)
+    if law.is_nearly_gaussian:
+        return Projection(law)
+    return RowWise(law) if law.mixes else Sampling(law)
 
 
 @dataclass(frozen=True)
@@ -85,6 +102,24 @@ class Projection(Rule):
         noise = Noise(bread_dof=k - p, kind="estimate")
         shape += Covariance.of(factor.basis @ unbiased[:, None], 1.0, noise=noise)
         return unbiased, shape * self.partial_factor(k, p)
+
+    def combined(
+        self, matrix: Floats, regression: Regression, raw: Floats
+    ) -> tuple[float, Covariance]:
+        # The two are uncorrelated.
+        one = self.complete_covariance(matrix, regression)
+        other = self.partial(matrix, regression.factor, raw)[1]
+        traces = float(one.variances().sum()), float(other.variances().sum())
+        share = traces[1] / sum(traces) if any(traces) else 1.0
+        return share, one * share**2 + other * (1 - share) ** 2
+
+    def one_step(
+        self, matrix: Floats, regression: Regression, step: Floats, squares: float
+    ) -> tuple[float, Covariance]:
+        k, p = len(matrix), regression.factor.rank
+        rss = squares / (1 + p * self.complete_factor(k, p))
+        scale = rss * self.one_step_factor(k, p) * self.debias(k, p)
+        return rss, Covariance.of(regression.factor.basis, scale, k - p, Noise(k - p, kind="step"))
 
     def complete_factor(self, k: int, p: int) -> float:
         """The complete estimator's covariance is this times RSS·G⁻¹."""
@@ -128,30 +163,75 @@ class Projection(Rule):
 
 
 @dataclass(frozen=True)
-class Sampling(Rule):
-    """S picks rows, each with its own variance, so the covariance is a sandwich."""
+class RowWise(Rule):
+    """The rows of the sketch are independent but not normal, so each covariance is a sandwich.
+
+    A row's score is its share of an estimate's error, in the coordinates of the factor's basis.
+    """
 
     def complete_covariance(self, matrix: Floats, regression: Regression) -> Covariance:
-        k, factor = len(matrix), regression.factor
-        rows, leverages = _whitened_rows(matrix, factor)
-        squares = (matrix @ np.r_[0.0, -regression.params, 1.0]) ** 2
-        # The HC2 correction. A row that is fitted exactly tells nothing of its own variance.
-        typical = np.full(k, regression.rss / (k - factor.rank))
-        variances = np.divide(squares, 1 - leverages, out=typical, where=leverages < _EXACT_FIT)
-        rows *= np.sqrt(variances)[:, None]
-        return sample_sandwich(matrix, factor, rows, self.unsampled(k))
+        scores = _complete_scores(matrix, regression)
+        return sample_sandwich(matrix, regression.factor, scores, self.unsampled(len(matrix)))
 
     def partial(self, matrix: Floats, factor: Factor, raw: Floats) -> tuple[Floats, Covariance]:
+        unbiased, scores = self._partial_scores(matrix, factor, raw)
+        return unbiased, self._rough_sandwich(matrix, factor, scores)
+
+    def combined(
+        self, matrix: Floats, regression: Regression, raw: Floats
+    ) -> tuple[float, Covariance]:
+        # The two are correlated where the model is wrong, so their scores are mixed.
+        factor = regression.factor
+        partial = self._partial_scores(matrix, factor, raw)[1]
+        gaps = _complete_scores(matrix, regression) - partial
+        weighted = gaps @ (factor.basis.T @ factor.basis)
+        total = float(np.sum(weighted * gaps))
+        share = float(np.clip(-np.sum(weighted * partial) / total, 0, 1)) if total > 0 else 1.0
+        return share, self._rough_sandwich(matrix, factor, partial + share * gaps)
+
+    def one_step(
+        self, matrix: Floats, regression: Regression, step: Floats, squares: float
+    ) -> tuple[float, Covariance]:
+        """The step is an uncorrected partial estimate of the sketch's own error."""
+        k, factor = len(matrix), regression.factor
+        unbiased, errors = self.partial(matrix, factor, step)
+        # Where the model is wrong, a row errs alike in the fit and in the Gram matrix.
+        leverages = _whitened_rows(matrix, factor)[1]
+        shared = self.unsampled(k) * leverages @ _complete_scores(matrix, regression)
+        biases = factor.basis @ np.column_stack([step - unbiased, shared])
+        errors += Covariance.of(biases, 1.0, noise=Noise(kind="bias"))
+        return max(squares - max(float(unbiased @ step), 0.0), squares / 4), errors
+
+    def _partial_scores(self, matrix: Floats, factor: Factor, raw: Floats) -> tuple[Floats, Floats]:
+        """WXᵀy freed of bias, and its scores."""
         k = len(matrix)
         rows, leverages = _whitened_rows(matrix, factor)
         # The bias to order 1/k. For normal rows it is (p + 1)/k, as in a projection.
         bias = (leverages * (rows @ raw)) @ rows - self.law.fixed_size * raw / k
         unbiased = raw - self.unsampled(k) * bias
-        rows *= (rows @ unbiased)[:, None]
-        rows -= self.law.fixed_size * unbiased / k
+        rows *= -(rows @ unbiased)[:, None]
+        rows += self.law.fixed_size * unbiased / k
         rows /= np.sqrt(np.where(leverages < _EXACT_FIT, 1 - leverages, 1.0))[:, None]
-        errors = sample_sandwich(matrix, factor, rows, self.unsampled(k), student=False)
-        return unbiased, errors
+        return unbiased, rows
+
+    def _rough_sandwich(self, matrix: Floats, factor: Factor, scores: Floats) -> Covariance:
+        return sample_sandwich(matrix, factor, scores, self.unsampled(len(matrix)), student=False)
+
+
+@dataclass(frozen=True)
+class Sampling(RowWise):
+    """S picks rows, and so may miss some that matter."""
+
+
+def _complete_scores(matrix: Floats, regression: Regression) -> Floats:
+    k, factor = len(matrix), regression.factor
+    rows, leverages = _whitened_rows(matrix, factor)
+    residuals = matrix @ np.r_[0.0, -regression.params, 1.0]
+    # The HC2 correction. A row that is fitted exactly tells nothing of its own variance.
+    typical = np.full(k, np.sqrt(regression.rss / (k - factor.rank)))
+    roots = np.sqrt(np.maximum(1 - leverages, 0))
+    rows *= np.divide(residuals, roots, out=typical, where=leverages < _EXACT_FIT)[:, None]
+    return rows
 
 
 def _whitened_rows(matrix: Floats, factor: Factor) -> tuple[Floats, Floats]:
