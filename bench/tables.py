@@ -1,6 +1,6 @@
-"""Tables and files against their peers: python -m bench.tables {parquet,flights,levels}.
+"""Tables and files against their peers: python -m bench.tables TOPIC.
 
-`parquet` writes its data under --folder once, and keeps them if a folder is named.
+`parquet`, `queries` and `files` write their data once, and keep them if --folder is given.
 """
 
 import argparse
@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.csv
 import pyarrow.dataset
 import pyarrow.parquet as pq
 
@@ -28,6 +29,7 @@ from fastsketch._sources.tables import open_table
 from fastsketch.sketches import CountSketch
 
 FILE_ROWS = 5_000_000
+FIRMS = 10_000
 COLUMNS = ["y", *(f"x{j}" for j in range(9))]
 
 
@@ -50,17 +52,31 @@ def write_parquet(folder, rows):
     return [str(path) for path in paths]
 
 
-def fit_parquet(estimator, paths):
-    """Runs in a process of its own, so that the peak memory is the fit's."""
-    formula = "y ~ " + " + ".join(COLUMNS[1:])
-    fs.ols(formula, pd.DataFrame(np.random.default_rng(0).random((99, 10)), columns=COLUMNS))
-    seconds, fit = best_of(1, lambda: fs.ols(formula, paths, estimator=estimator, rng=0))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+def peak_memory():
     status = Path("/proc/self/status")
     if status.exists():
         # Linux carries ru_maxrss over from the parent.
-        peak = int(status.read_text().partition("VmHWM:")[2].split()[0]) * 1024
-    print(json.dumps([seconds, fit.passes, fit.estimator, peak]))
+        return int(status.read_text().partition("VmHWM:")[2].split()[0]) * 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+
+
+def apart(function, *arguments):
+    """The result and the peak memory of a call in a process of its own."""
+    code = (
+        "import json, sys, bench.tables as b; "
+        f"print(json.dumps([b.{function.__name__}(*json.loads(sys.argv[1])), b.peak_memory()]))"
+    )
+    return json.loads(subprocess.check_output([sys.executable, "-c", code, json.dumps(arguments)]))
+
+
+def timed_fit(formula, data, **options):
+    fs.ols("y ~ x", {"y": [1.0, 3.0, 2.0], "x": [1.0, 2.0, 4.0]})
+    return best_of(1, lambda: fs.ols(formula, data, rng=0, **options))
+
+
+def fit_parquet(estimator, paths):
+    seconds, fit = timed_fit("y ~ " + " + ".join(COLUMNS[1:]), paths, estimator=estimator)
+    return seconds, fit.passes, fit.estimator
 
 
 def bare_reads(paths):
@@ -83,18 +99,112 @@ def bare_reads(paths):
 
 def parquet(options):
     with tempfile.TemporaryDirectory() as scratch:
-        for rows in options.rows:
+        for rows in options.rows or [10_000_000, 100_000_000]:
             paths = write_parquet(Path(options.folder or scratch), rows)
             reads = bare_reads(paths)
             print(f"{rows:,} rows; bare reads:", {name: round(t, 2) for name, t in reads.items()})
-            code = "import sys, bench.tables as b; b.fit_parquet(sys.argv[1], sys.argv[2:])"
-            command = [sys.executable, "-c", code, options.estimator, *paths]
-            seconds, passes, estimator, peak = json.loads(subprocess.check_output(command))
+            (seconds, passes, estimator), peak = apart(fit_parquet, options.estimator, paths)
             print(
                 f"  {estimator}: {passes} passes of {seconds / passes:.2f} s, "
                 f"{seconds / passes / min(reads.values()):.2f} times the best bare read; "
                 f"peak memory {peak / 1e6:.0f} MB"
             )
+
+
+def sales(rows, seed):
+    rng = np.random.default_rng(seed)
+    x = rng.standard_normal((3, rows)).round(4)
+    firm = rng.integers(0, FIRMS, rows)
+    y = (x.sum(axis=0) + np.sin(firm) + rng.standard_normal(rows)).round(4)
+    return pd.DataFrame({"y": y, "x0": x[0], "x1": x[1], "x2": x[2], "firm": firm})
+
+
+def query(engine, paths):
+    """A filter that keeps nearly every row, and a join with a table of the firms."""
+    firms = pa.table({"firm": np.arange(FIRMS), "size": np.arange(FIRMS) % 7})
+    if engine == "polars":
+        import polars as pl
+
+        rows = pl.scan_parquet(paths).filter(pl.col("x0") > -5)
+        return rows.join(pl.from_arrow(firms).lazy(), on="firm")
+    import duckdb
+
+    connection = duckdb.connect()
+    connection.execute("set enable_progress_bar = false")
+    rows = connection.read_parquet(paths).filter("x0 > -5")
+    return rows.join(connection.from_arrow(firms), "firm")
+
+
+def fit_query(engine, paths):
+    data = query(engine, paths)
+    seconds, fit = timed_fit("y ~ x0 + x1 + x2 + size", data, cov_type="cluster", groups="firm")
+    return seconds, fit.passes, fit.nobs, fit.bse["size"]
+
+
+def run_query(engine, paths):
+    data = query(engine, paths)
+
+    def drain():
+        is_polars = engine == "polars"
+        batches = (
+            data.collect_batches(chunk_size=2**18) if is_polars else data.to_arrow_reader(2**18)
+        )
+        return sum(map(len, batches))
+
+    return best_of(1, drain)[0]
+
+
+def queries(options):
+    with tempfile.TemporaryDirectory() as scratch:
+        for rows in options.rows or [10_000_000, 50_000_000]:
+            folder = Path(options.folder or scratch)
+            paths = [str(folder / f"sales-{n}.parquet") for n in range(rows // FILE_ROWS)]
+            for number, path in enumerate(paths):
+                if not Path(path).exists():
+                    sales(FILE_ROWS, number).to_parquet(path)
+            errors = []
+            for engine in "polars", "duckdb":
+                bare, bare_peak = apart(run_query, engine, paths)
+                (seconds, passes, nobs, error), peak = apart(fit_query, engine, paths)
+                print(
+                    f"{engine}, {nobs:,} rows: {passes} passes in {seconds:.1f} s, each "
+                    f"{seconds / passes / bare:.2f} times the bare query; peak memory "
+                    f"{peak / 1e6:.0f} MB (bare {bare_peak / 1e6:.0f} MB)"
+                )
+                errors.append(error)
+            np.testing.assert_allclose(*errors, rtol=1e-6)
+
+
+def fit_file(path):
+    return timed_fit("y ~ x0 + x1 + x2", path)[0]
+
+
+def load_file(path):
+    read = {".csv": pd.read_csv, ".dta": pd.read_stata, ".sav": pd.read_spss}[Path(path).suffix]
+    return best_of(1, lambda: read(path))[0]
+
+
+def files(options):
+    """A whole fit, against pandas' loading of the same file."""
+    import pyreadstat
+
+    writers = {
+        "a.csv": lambda frame, path: pyarrow.csv.write_csv(pa.table(frame), path),
+        "a.dta": lambda frame, path: frame.to_stata(path, write_index=False),
+        "a.sav": pyreadstat.write_sav,
+    }
+    with tempfile.TemporaryDirectory() as scratch:
+        for rows in options.rows or [5_000_000]:
+            for name, write in writers.items():
+                path = Path(options.folder or scratch, f"{rows}-{name}")
+                if not path.exists():
+                    write(sales(rows, 0), path)
+                ours, peak = apart(fit_file, str(path))
+                theirs, their_peak = apart(load_file, str(path))
+                print(
+                    f"{name}, {rows:,} rows: {ours:.2f} s, {ours / theirs:.2f} times pandas' load; "
+                    f"peak memory {peak / 1e6:.0f} MB (pandas {their_peak / 1e6:.0f} MB)"
+                )
 
 
 def flights(options):
@@ -137,12 +247,13 @@ def levels(options):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("topic", choices=["parquet", "flights", "levels"])
-    parser.add_argument("--rows", type=int, nargs="+", default=[10_000_000, 100_000_000])
+    topics = {topic.__name__: topic for topic in (parquet, queries, files, flights, levels)}
+    parser.add_argument("topic", choices=topics)
+    parser.add_argument("--rows", type=int, nargs="+")
     parser.add_argument("--estimator", default="auto")
     parser.add_argument("--folder")
     options = parser.parse_args()
-    {"parquet": parquet, "flights": flights, "levels": levels}[options.topic](options)
+    topics[options.topic](options)
 
 
 if __name__ == "__main__":

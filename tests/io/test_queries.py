@@ -91,6 +91,23 @@ def test_filters_and_joins_stay_in_the_engine_and_unused_columns_are_not_compute
     assert_same_fit("y ~ x + size", relation(FRAME, query), expected)
 
 
+def test_a_relation_made_by_its_methods():
+    connection = duckdb.connect()
+    sizes = pd.DataFrame({"firm": np.arange(50), "size": np.arange(50) % 7})
+    rows, others = (connection.from_arrow(pa.table(frame)) for frame in (FRAME, sizes))
+    joined = FRAME.merge(sizes)
+    assert_same_fit("y ~ x + size", rows.join(others, "firm"), joined, **CLUSTERED)
+    assert_same_fit("y ~ x + size", others.join(rows, "firm").order("y"), joined, **CLUSTERED)
+    both = rows.set_alias("a").join(others.set_alias("b"), "a.firm = b.firm")
+    assert_same_fit("y ~ x + size", both, joined)
+    means = FRAME.groupby("firm")[["y", "x"]].mean()
+    assert_same_fit("y ~ x", rows.aggregate("firm, avg(x) as x, avg(y) as y"), means)
+
+
+def test_an_index_of_the_batches_can_be_named():
+    assert_same_fit("y ~ .", lambda: pieces(FRAME.set_index("firm"), 64), FRAME, **CLUSTERED)
+
+
 def test_names_that_mean_something_to_an_engine():
     frame = FRAME.rename(columns={"x": "^.*$", "w": 'a."b"', "firm": "select"})
     for data in pl.from_pandas(frame).lazy(), relation(frame):

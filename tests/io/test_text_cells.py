@@ -81,6 +81,10 @@ def test_one_unit_throughout(form, german, save):
     assert_same_fit("y ~ x", save(spelled(CENTS, form, german)), CENTS)
 
 
+def test_a_unit_in_a_short_file(save):
+    assert_same_fit("y ~ x", save(spelled(CENTS[:8], "{} kg")), CENTS[:8])
+
+
 def test_whole_dollars_and_lakhs(save):
     frame = pd.DataFrame({"y": [1, 5, 2, 7], "x": [3800, 950, 12000, 0]})
     assert_same_fit("y ~ x", save('y,x\n1,"$3,800"\n5,$950\n2,"$12,000"\n7,0\n'), frame)

@@ -108,6 +108,22 @@ def test_a_cell_too_many_that_may_be_no_row_name_is_refused(text, save):
         fs.ols("y ~ x", save(text))
 
 
+@pytest.mark.parametrize(
+    "captions", [["-,m²,,kg"], ["Firm?,Size in 2020,Where,Sales", "QID,{a},c,{b}"]]
+)
+def test_units_or_questions_below_the_header(captions, save):
+    header, *rows = FRAME.to_csv(index=False).splitlines()
+    fit = assert_same_fit(FORMULA, save("\n".join([header, *captions, *rows])), FRAME)
+    assert "units or descriptions" in remarks(fit)
+
+
+@pytest.mark.parametrize("first", ["?,?,east,?", "1,ask,east,later", "$1,$2,east,$3"])
+def test_a_first_row_of_bad_cells_is_no_caption(first, save):
+    header, *rows = FRAME.to_csv(index=False).splitlines()
+    with pytest.raises(ValueError, match="at line 2 "):
+        fs.ols(FORMULA, save("\n".join([header, first, *rows])))
+
+
 JOINED = {
     "plain": lambda text: text.encode(),
     "marked": lambda text: text.encode("utf-8-sig"),

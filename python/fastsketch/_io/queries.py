@@ -12,10 +12,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from .._base.batch import Batch, Wanted, batch_rows, column_names, find_column, to_batch
+from .._base.batch import Batch, Wanted, batch_rows, find_column, to_batch
 from .reader import Reader
-from .saved_frames import index_names_of
-from .streams import first_with_columns, tables_of
+from .streams import batches_of, peek, tables_of
 
 # Engines add floats in any order, so what they compute may differ in its last bits.
 _ROUNDING = 1e-9
@@ -108,7 +107,8 @@ class RelationReader(_EngineReader):
     """A DuckDB relation."""
 
     def __init__(self, relation: Any) -> None:
-        self._relation = relation
+        # On a join, positions would count the columns of both sides.
+        self._relation = relation.project("*")
         self.names = list(relation.columns)
 
     def _select(self, positions: list[int], rows: int) -> Iterator[Any]:
@@ -129,9 +129,8 @@ class FunctionReader(QueryReader):
     def __init__(self, function: Callable[[], Any]) -> None:
         self._function = function
         # The call that tells the names also serves the first reading.
-        first, rest = first_with_columns(self._call())
-        self.names, self.index_names = column_names(first), index_names_of(first)
-        self._begun: Iterator[Any] | None = itertools.chain([first], rest)
+        self._begun: Iterator[Any] | None
+        self.names, self.index_names, self._begun = peek(self._call())
 
     def _call(self) -> Iterator[Any]:
         result = self._function()
@@ -144,17 +143,12 @@ class FunctionReader(QueryReader):
 
     def _run(self, columns: list[str]) -> Iterator[Batch]:
         tables, self._begun = self._begun or self._call(), None
-        is_empty = True
-        for number, table in enumerate(tables):
-            is_empty = False
-            if len(table):
-                # The producer may refill its buffers while we still hold the rows.
-                yield to_batch(table, columns, container=f"batch {number}", copy=True)
-        if is_empty:
+        if (first := next(tables, None)) is None:
             raise ValueError(
                 "the function passed as data gave no batches when it was called again; it must "
                 "make a new iterator each time"
             )
+        yield from batches_of(itertools.chain([first], tables), columns)
 
     def ahead(self, batches: Iterator[Batch]) -> Generator[Batch, None, None]:
         """A database connection may be tied to the thread that made it."""

@@ -69,5 +69,5 @@ class SavedFrame:
 
 
 def index_names_of(table: Any) -> list[str]:
-    """The columns of a table in memory that were a pandas index."""
+    """The columns of an Arrow table that were a pandas index."""
     return SavedFrame(table.schema).index_names if isinstance(table, pa.Table) else []

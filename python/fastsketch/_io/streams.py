@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from .._base.batch import Batch, Wanted, as_table, column_names, to_batch
+from .._base.batch import Batch, Wanted, as_table, column_names, index_levels, to_batch
 from .reader import Reader
 from .saved_frames import index_names_of
 
@@ -22,15 +22,26 @@ class StreamReader(Reader):
     rereadable = False
 
     def __init__(self, tables: Iterator[Any]) -> None:
-        first, rest = first_with_columns(tables)
-        self.names, self.index_names = column_names(first), index_names_of(first)
-        self._tables = itertools.chain([first], rest)
+        self.names, self.index_names, self._tables = peek(tables)
 
     def batches(self, wanted: Wanted) -> Iterator[Batch]:
-        for number, table in enumerate(self._tables):
-            if len(table):
-                # The producer may refill its buffers while we still hold the rows.
-                yield to_batch(table, wanted.columns, container=f"batch {number}", copy=True)
+        return batches_of(self._tables, wanted.columns)
+
+
+def peek(tables: Iterator[Any]) -> tuple[list[str], list[str], Iterator[Any]]:
+    """The names of the columns and of the index, and all the tables still."""
+    for first in tables:
+        if names := column_names(first):
+            index = [*index_names_of(first), *index_levels(first)]
+            return names, index, itertools.chain([first], tables)
+    raise ValueError("the stream has no batches; an iterator is empty once it has been read")
+
+
+def batches_of(tables: Iterator[Any], columns: list[str]) -> Iterator[Batch]:
+    for number, table in enumerate(tables):
+        if len(table):
+            # The producer may refill its buffers while we still hold the rows.
+            yield to_batch(table, columns, container=f"batch {number}", copy=True)
 
 
 def tables_of(data: Any) -> Iterator[Any] | None:
@@ -44,13 +55,6 @@ def tables_of(data: Any) -> Iterator[Any] | None:
     if hasattr(data, "fetchmany"):
         return _fetch(data)
     return map(_table, data) if isinstance(data, Iterable) else None
-
-
-def first_with_columns(tables: Iterator[Any]) -> tuple[Any, Iterator[Any]]:
-    for first in tables:
-        if column_names(first):
-            return first, tables
-    raise ValueError("the stream has no batches; an iterator is empty once it has been read")
 
 
 def _table(item: object) -> Any:

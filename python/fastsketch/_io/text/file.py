@@ -122,6 +122,9 @@ class TextFile(DataFile):
         positions = {name: self._position(name) for name in (*values, *labels)}
         if self._header.is_short:
             self.request.remark("The first cell of each row, which has no header, is its name.")
+        if count := self._header.captions:
+            rows = "row" if count == 1 else f"{count} rows"
+            self.request.remark(f"Skipped: the {rows} of units or descriptions below the header.")
         reader = ColumnReader(self.request, self._header.delimiter, values, labels)
         number, tail, totals = -1, b"", Totals()
         try:

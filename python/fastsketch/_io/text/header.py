@@ -8,12 +8,17 @@ from dataclasses import dataclass, replace
 
 from ..csv_options import CsvOptions
 from .aligned import Alignment, find_alignment
+from .cells import MISSING_NUMBERS, missing_values
 from .decoding import decode_cell
 from .records import Records
 
 _DELIMITERS = ",;\t| "
 _RECORDS_TRIED = 200
 _ALIGNED_HEADERS_TRIED = 20
+# Survey tools put the question and an identifier below each name.
+_MOST_CAPTIONS = 2
+_NUMBER = re.compile(rb"\s*[-+]?[\d.,]*\d([eE][-+]?\d+)?\s*")
+_BEGINS_AS_WORD = re.compile(rb"[^\d]*$|[^\d]*[A-Za-z]{4}")
 _RULE = re.compile(rb"[-=+|: \t]*[-=]{3}[-=+|: \t]*")
 _NAMES_AN_IDENTIFIER = re.compile(r"(?i:(.*[_ .])?(id|index|no|nr|obs|row|name))|.*[a-z]I[dD]")
 
@@ -34,6 +39,8 @@ class Header:
         False if the names are in an encoding that is not known.
     is_short
         Whether each row has a name of its own before the cells that the header names.
+    captions
+        How many rows of units or descriptions lie between the header and the first row.
     """
 
     delimiter: str
@@ -44,6 +51,7 @@ class Header:
     alignment: Alignment | None = None
     legible: bool = True
     is_short: bool = False
+    captions: int = 0
 
 
 @dataclass(frozen=True)
@@ -176,6 +184,9 @@ class _Search:
         elif not names[0] and len(below) > 1 and _names_the_index(below[0], below[1]):
             names[0] = self._names(below[0].fields)[0]
             end, below = below[0].end, below[1:]
+        captions = _count_captions(below, self._options)
+        if captions:
+            end, below = below[captions - 1].end, below[captions:]
         rows = _whole([later for later in below if later.fields != row.fields])
         is_short = False
         if rows and all(len(later.fields) == len(names) + 1 for later in rows):
@@ -185,7 +196,7 @@ class _Search:
             names = ["", *names] if is_short else [*names, ""] if ends_blank else names
         legible = all(decode_cell(field) is not None for field in row.fields)
         title = self._head[: row.start]
-        return Header(delimiter, names, end, row.record, title, legible=legible, is_short=is_short)
+        return Header(delimiter, names, end, row.record, title, None, legible, is_short, captions)
 
     def _names(self, fields: Sequence[bytes]) -> list[str]:
         names = [decode_cell(field) or field.decode("cp1252", "replace") for field in fields]
@@ -221,6 +232,23 @@ def _names_the_index(row: _Row, following: _Row) -> bool:
     """pandas prints the name of an index on a line of its own, above its numbers or labels."""
     is_alone = row.fields[0][:1].isalpha() and not any(field.strip() for field in row.fields[1:])
     return is_alone and all(field.strip() for field in following.fields)
+
+
+def _count_captions(rows: Sequence[_Row], options: CsvOptions) -> int:
+    """Rows at the top without a number, with words in several columns that then hold numbers."""
+    has_number = [any(map(_NUMBER.fullmatch, row.fields)) for row in rows[: _MOST_CAPTIONS + 1]]
+    count = has_number.index(True) if True in has_number else 0
+    if not count or len({len(row.fields) for row in rows[: count + 1]}) > 1:
+        return 0
+    missing = {word.encode() for word in (*missing_values(options), *MISSING_NUMBERS)}
+    numeric = [at for at, cell in enumerate(rows[count].fields) if _NUMBER.fullmatch(cell)]
+
+    def is_caption(row: _Row) -> bool:
+        cells = [row.fields[at].strip() for at in numeric]
+        words = {cell for cell in cells if cell not in missing and _BEGINS_AS_WORD.match(cell)}
+        return len(words) > 1
+
+    return count if all(map(is_caption, rows[:count])) else 0
 
 
 def _begin_with_names(rows: Sequence[_Row], name: str, delimiter: str, ends_blank: bool) -> bool:

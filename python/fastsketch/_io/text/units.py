@@ -11,6 +11,7 @@ from .cells import CURRENCY, MISSING_NUMBERS, matches, without
 _SAMPLE = 1000
 # Fewer values with a word, such as "36 months" and "60 months", are taken for categories.
 _FEWEST_MEASURES = 21
+_FEWEST_IN_A_SHORT_FILE = 5
 _SPACE = r"[ \x{a0}\x{202f}]"
 _NUMBER = r"[-+−(]?[.,]?\d(?:[\d.,'’ \x{a0}\x{202f}]*\d)?\)?"
 _WORD = r"[\pL°][\pL°²³/.]{0,11}"
@@ -27,14 +28,17 @@ def find_unit(labels: Any) -> str:
     units = Counter(part["before"] or part["after"] if part else "" for part in parts)
     unit: str = units.most_common(1)[0][0] if units else ""
     is_sign = bool(matches(unit, rf"^({CURRENCY}|%)$").as_py())
-    return unit if is_sign or (unit and _are_measures(pc.unique(words), unit)) else ""
+    return unit if is_sign or (unit and _are_measures(words, unit)) else ""
 
 
-def _are_measures(distinct: Any, word: str) -> bool:
+def _are_measures(words: Any, word: str) -> bool:
     """Codes such as 101A have no space or fraction before their letter."""
+    distinct = pc.unique(words)
+    # In a short file, categories would repeat.
+    fewest = min(_FEWEST_MEASURES, max(0.75 * len(words), _FEWEST_IN_A_SHORT_FILE))
     measures = matches(distinct, rf"^{_NUMBER}{_SPACE}*{re.escape(word)}$").true_count
     unlike_codes = matches(distinct, rf"(\d{_SPACE}|[.,]\d+){re.escape(word)}$").true_count
-    return bool(measures >= max(_FEWEST_MEASURES, 0.9 * len(distinct)) and unlike_codes)
+    return bool(measures >= max(fewest, 0.9 * len(distinct)) and unlike_codes)
 
 
 def strip_unit(words: Any, unit: str) -> tuple[Any, Any]:
