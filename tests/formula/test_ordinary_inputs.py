@@ -89,12 +89,13 @@ def test_no_test_answers_for_a_missing_value(term):
         ("np.where(firm >= 0, z, day.dt.day)", 200),
         ("I((z > 5) & (np.log(z - 5) > 0))", 200),
         ("np.where(z > 5, np.log(z - 5), 0)", 200),
+        ("I(high * (np.log(z - 5) > 0))", 200),
         ("I(lag(z) > 5)", 199),
     ],
 )
 def test_only_true_gaps_cost_rows(term, rows):
     gaps = FRAME.mask(np.outer(FRAME.index < 10, FRAME.columns.isin(["x", "g", "day"])))
-    assert fs.ols(f"y ~ {term}", gaps).nobs == rows
+    assert fs.ols(f"y ~ {term}", gaps.assign(high=gaps.z > 5)).nobs == rows
 
 
 def test_a_test_of_an_undefined_value_is_missing():
@@ -156,12 +157,15 @@ def test_exp10_raises_ten_to_a_power():
 
 
 def test_a_vector_must_belong_to_the_rows():
+    w = np.ones(200)
+    with pytest.raises(ValueError, match="no column 'w'"):
+        fs.ols("y ~ x", FRAME, weights="w")
     with pytest.raises(ValueError, match="'weights' has another index"):
         fs.ols("y ~ x", FRAME, weights=FRAME.z[::-1])
     with pytest.raises(ValueError, match="200 rows, but weights has 199"):
         fs.ols("y ~ x", FRAME, weights=np.ones(199))
     with pytest.raises(TypeError, match="read in batches, weights must be the name of a column"):
-        fs.ols("y ~ x", HALVES, weights=np.ones(200))
+        fs.ols("y ~ x", HALVES, weights=w)
 
 
 @pytest.mark.parametrize("container", ["frame", "list", "dask"])

@@ -23,6 +23,7 @@ _ACCESSOR_TESTS = re.compile(
 )
 # Their first argument is a condition, and NaN is true.
 _CHOICES = {"where", "mask", "select"}
+_GUARDS = (ast.BitAnd, ast.BitOr, ast.Mult)
 _CONVERSIONS = {"str", "bool"}
 
 
@@ -37,13 +38,19 @@ def tested_code(tree: ast.AST, placeholders: Collection[str], *, shifts: bool) -
     tests = [operands for node in ast.walk(tree) if (operands := _tested_by(node))]
     operands = [operand for own in tests for operand in own]
     columns = {name for operand in operands for name in names_in(operand) if name in placeholders}
-    # A test may guard another, as in (x > 0) & (np.log(x) > 1), where NaN is then no gap.
-    guards = sum(bool(_tested_by(node)) for node in ast.walk(tree) if callee(node) not in _CHOICES)
-    computed = list(_computed(tree, operands, placeholders, handled)) if guards == 1 else []
+    computed = list(_computed(tree, operands, placeholders, handled)) if _is_lone(tree) else []
     if shifts and computed:
         # The gaps of lag(x) are in other rows than those of x.
         columns = {ast.unparse(operand) for operand in operands} & columns
     return (*sorted(columns - handled), *computed)
+
+
+def _is_lone(tree: ast.AST) -> bool:
+    """Whether there is one test, and no guard. In (x > 0) & (np.log(x) > 1), NaN is no gap."""
+    nodes = list(ast.walk(tree))
+    tests = [node for node in nodes if callee(node) not in _CHOICES and _tested_by(node)]
+    joins = (n for n in nodes if isinstance(n, ast.BinOp) and isinstance(n.op, _GUARDS))
+    return len(tests) == 1 and not any(tests[0] in (join.left, join.right) for join in joins)
 
 
 def _computed(

@@ -62,17 +62,17 @@ def evaluate(model: Model, batch: Batch, *, whole: bool = False, threads: int = 
 def _evaluate(
     model: Model, batch: Batch, whole: bool, spread: Callable[..., Iterator[Any]]
 ) -> Rows:
-    reader = _Reader(batch, model.missing, whole)
+    evaluator = _Evaluator(batch, model.missing, whole)
     # The user's code stays on the user's thread.
     plain = [factor for factor in model.factors.values() if factor.expression.column is not None]
     ready = spread(lambda factor: evaluate_factor(factor, batch), plain)
     values = {
-        name: reader.read(factor, None if factor.expression.column is None else next(ready))
+        name: evaluator.read(factor, None if factor.expression.column is None else next(ready))
         for name, factor in model.factors.items()
     }
-    carried = [(column.role, reader.read_carried(column)) for column in model.carried]
+    carried = [(column.role, evaluator.read_carried(column)) for column in model.carried]
 
-    kept = reader.gaps.complete_rows()
+    kept = evaluator.gaps.complete_rows()
     count = batch.rows if kept is None else len(kept)
     if kept is not None:
         taken = spread(lambda value: _take(value, kept), values.values())
@@ -92,12 +92,12 @@ def _evaluate(
         tuple(carried),
         kept,
         batch.locate,
-        reader.undefined,
-        tuple(reader.entangled),
+        evaluator.undefined,
+        tuple(evaluator.entangled),
     )
 
 
-class _Reader:
+class _Evaluator:
     """Evaluates factors on a batch, and notes what is amiss with them."""
 
     def __init__(self, batch: Batch, missing: str, whole: bool) -> None:

@@ -71,7 +71,9 @@ def open_table(
     columns = [name for name in reader.names if name not in reader.index_names]
     if isinstance(reader, TableReader) and len(reader.tables) == 1:
         (table,) = reader.tables
-        outside = [word for word in words if word not in reader.names]
+        # A role's name alone means a column, never a variable that happens to share it.
+        code = [formula, *(text for text in texts if "(" in text)]
+        outside = [word for text in code for word in words_of(text) if word not in reader.names]
         beside = {**caller_vectors(table, outside, namespace or {}), **vectors}
         levels = [name for name in index_levels(table) if name not in beside]
         model = parse(columns, extras=[*reader.index_names, *beside], levels=levels)
