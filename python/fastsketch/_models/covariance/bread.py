@@ -9,7 +9,8 @@ from ..._base.typing import Floats
 from ..._linalg.factor import Factor
 from .factored import Covariance, Noise
 
-_SAFE_FOR_GRAM = 1e4
+# Up to this condition number, a Gram matrix of the scores keeps eight digits.
+SAFE_FOR_GRAM = 1e4
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ class Bread:
         basis = factor.basis * np.sqrt(debias)
         dof = (k - factor.rank) / max(unsampled, 1e-12)
         remedies = Remedies(factor, k, exact, prefers_solving, trusted)
-        return cls(basis, basis, dof, factor.condition > _SAFE_FOR_GRAM, remedies)
+        return cls(basis, basis, dof, factor.condition > SAFE_FOR_GRAM, remedies)
 
     @property
     def is_exact(self) -> bool:

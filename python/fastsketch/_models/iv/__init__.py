@@ -1,0 +1,1 @@
+"""Two-stage least squares. A block is [exogenous | endogenous | instruments | y]."""
