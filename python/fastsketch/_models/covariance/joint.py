@@ -124,7 +124,7 @@ def _whitening(
     restate = (vectors / np.sqrt(values)).T @ restate
     if floor is not None and np.linalg.eigvalsh(floor.matrix(restate @ matrix))[-1] > 1:
         raise _untestable(count, "there are too few clusters, or a category has one row")
-    return restate
+    return np.asarray(restate)
 
 
 def _untestable(count: int, cause: str) -> ValueError:
