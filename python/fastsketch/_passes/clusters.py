@@ -53,8 +53,8 @@ class LabelSums:
 
     @property
     def count(self) -> int:
-        """The number of labels; past both `capacity` and `most_counted`, a lower bound."""
-        return len(self._index)
+        """The number of labels, or one more than both `capacity` and `most_counted`."""
+        return min(len(self._index), max(self._capacity, self._most_counted) + 1)
 
     @property
     def hashed(self) -> bool:
@@ -65,6 +65,9 @@ class LabelSums:
         return self._sums[: self.count]
 
     def add(self, block: Block, labels: KeyValues, multipliers: Floats, threads: int) -> None:
+        if not self.count and block.rows > (few := 2 * self._capacity) > self._most_counted:
+            # These may show that the other labels need no counting.
+            self._note(labels[:few], None if block.weights is None else block.weights[:few])
         codes = self._note(labels, block.weights)
         if codes is None:
             self._add_hashed(block, labels, multipliers, threads)
@@ -99,7 +102,11 @@ class LabelSums:
     def _add_hashed(self, block: Block, labels: KeyValues, factors: Floats, threads: int) -> None:
         bits = core.random_bits(self._key, labels)
         signed = np.copysign(1.0, bits.view(np.float64)) * factors
-        buckets = bits.astype(np.uint32) % np.uint32(self._capacity)
+        # The sign is the highest bit, and the bucket comes from the lower half.
+        bits &= np.uint64(0xFFFFFFFF)
+        bits *= np.uint64(self._capacity)
+        bits >>= np.uint64(32)
+        buckets = bits.astype(np.uint32)
         core.add_to_buckets(block, buckets, signed, self._sums, threads)
 
 

@@ -1,20 +1,20 @@
 """The meat of a sandwich, and the pass that gathers each kind of it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..._base.checks import check_memory
 from ..._base.typing import Floats
-from ..._linalg.grams import gram_of
+from ..._linalg.grams import gram_of, rough_gram_of, rough_is_enough
 from ..._passes.clusters import ClusterSums
 from ..._passes.gram import Gram, Triangle
 from ..._passes.leverage import LeverageCorrected, Leverages
 from ..._passes.scores import RowSquares, ScorePass, Scorer
-from ..._passes.windows import MovingSums
+from ..._passes.windows import WindowRows, Windows, WindowSketch
 from ..._sources.source import Source
 from ...sketches import CountSketch
 from ...sketches._protocol import start_sketch
@@ -29,7 +29,8 @@ _LEVERAGE_POWERS = {"HC2": 0.5, "HC3": 1.0}
 _MOST_LOSS = 1e4
 
 
-class Squares(NamedTuple):
+@dataclass(frozen=True)
+class Squares:
     """A sum of outer products of rows A: either `root`, with rootᵀ·root that sum, or their `gram`.
 
     Given a `shift`, `gram` is that of [1 | A − shift]. `sketch_rows` is infinite if they are exact.
@@ -39,6 +40,8 @@ class Squares(NamedTuple):
     gram: Floats | None = None
     shift: Floats | None = None
     sketch_rows: float = np.inf
+    # A second bread then costs no second product of the root with itself.
+    _grams: dict[bool, Floats | None] = field(default_factory=dict)
 
     def core(self, loadings: Floats, threads: int) -> Floats:
         """The sum for the rows A·`loadings`, which apply to A's leading columns."""
@@ -47,13 +50,17 @@ class Squares(NamedTuple):
             if self.shift is not None:
                 loadings = np.vstack([self.shift[: len(loadings)] @ loadings, loadings])
             return loadings.T @ self.gram[: len(loadings), : len(loadings)] @ loadings
-        root = self.root[:, : len(loadings)]
-        if len(root) > 2 * len(loadings):
-            gram = gram_of(root, threads)
-            core: Floats = loadings.T @ gram @ loadings
-            if np.diag(gram) @ np.sum(loadings**2, axis=1) <= _MOST_LOSS * np.trace(core):
-                return core
-        rows = root @ loadings
+        width, lengths = len(loadings), np.sum(loadings**2, axis=1)
+        precisions = (True, False) if self.sketch_rows < np.inf else (False,)
+        for rough in precisions if len(self.root) > 2 * width else ():
+            if rough not in self._grams:
+                self._grams[rough] = (rough_gram_of if rough else gram_of)(self.root, threads)
+            if (gram := self._grams[rough]) is not None:
+                core: Floats = loadings.T @ gram[:width, :width] @ loadings
+                loss = np.diag(gram)[:width] @ lengths / (np.trace(core) or 1.0)
+                if rough_is_enough(np.sqrt(loss * len(core))) if rough else loss <= _MOST_LOSS:
+                    return core
+        rows = self.root[:, :width] @ loadings
         return rows.T @ rows
 
 
@@ -134,8 +141,9 @@ class MeatPlan:
         sums = done.sums
         if isinstance(sums, ClusterSums):
             return self._of_clusters(sums)
-        if isinstance(sums, MovingSums):
-            squares = self._squares(sums.finish(self._source.threads))
+        if isinstance(sums, Windows):
+            sums.finish(self._source.threads)
+            squares = self._squares(sums.inner if isinstance(sums, WindowRows) else sums)
             return Meat((squares,), self._scale / np.sqrt((self._options.maxlags or 0) + 1))
         if isinstance(sums, LeverageCorrected):
             meat = Meat((self._squares(sums.inner.inner),), self._scale, leverage=sums.largest)
@@ -145,25 +153,25 @@ class MeatPlan:
     def _sums(self) -> Callable[[], Any]:
         options, width = self._options, self._source.design.width
         if options.cov_type == "cluster":
-            capacity = max(SCORE_ROWS, _EXACT_CLUSTER_VALUES // width if self._exact else 0)
             ways = len(self._source.design.clusters)
+            # Two ways add up the noise of several sketches.
+            capacity = max(ways * SCORE_ROWS, _EXACT_CLUSTER_VALUES // width if self._exact else 0)
             return partial(ClusterSums, ways, width, capacity, options.key.child("clusters"))
+        key, rows = options.key.child("scores"), self._source.rows
+        sketching = not self._exact and (rows is None or rows > 2 * SCORE_ROWS)
+        whole = partial(Triangle if self._bread.by_qr else Gram, width)
+        if options.maxlags is not None and sketching:
+            return partial(WindowSketch, SCORE_ROWS, key, width, options.maxlags)
         if options.maxlags is not None:
-            return partial(MovingSums, self._row_pass(), width, options.maxlags)
-        squares = partial(RowSquares, self._row_pass())
+            return partial(WindowRows, whole, width, options.maxlags)
+        sketch = partial(start_sketch, CountSketch(), SCORE_ROWS, width, key)
+        squares: Callable[[], Any] = partial(RowSquares, sketch if sketching else whole)
         if options.cov_type not in _LEVERAGE_POWERS:
             return squares
         vectors = np.ascontiguousarray(self._bread.padded_loadings(width).T)
         key = options.key.child("leverage probes")
         leverages = Leverages(vectors) if self._exact else Leverages.screened(vectors, key)
         return partial(LeverageCorrected, squares, leverages, _LEVERAGE_POWERS[options.cov_type])
-
-    def _row_pass(self) -> Callable[[], Any]:
-        width, rows = self._source.design.width, self._source.rows
-        if not self._exact and (rows is None or rows > 2 * SCORE_ROWS):
-            key = self._options.key.child("scores")
-            return partial(start_sketch, CountSketch(), SCORE_ROWS, width, key)
-        return partial(Triangle if self._bread.by_qr else Gram, width)
 
     def _squares(self, done: Any) -> Squares:
         if isinstance(done, Gram):

@@ -17,13 +17,13 @@ from ..options import Options
 from .bread import Bread
 from .counts import Counts
 from .factored import Covariance
-from .meat import SCORE_ROWS, Meat, MeatPlan
+from .meat import Meat, MeatPlan
 from .sandwich import Assembly
 
 # Up to this leverage h, a sketched bread gives 1 − h as well as it gives a standard error.
 _MOST_SKETCHED_LEVERAGE = 0.1
 # Where two-way clusters leave sketched scores fewer degrees of freedom, their sums are made exact.
-_FEWEST_MEAT_DOF = SCORE_ROWS / 4
+_FEWEST_MEAT_DOF = 1500
 
 
 class _Estimate(Protocol):
