@@ -27,7 +27,7 @@ def family_of(model):
 
 def draw_response(model, linear, rng, trials=None):
     """A y with this predictor. With `trials`, a binomial y is a proportion."""
-    mean = MODELS[model][1].link.inverse(linear)
+    mean = MODELS[model][1].link.inverse(np.clip(linear, -700, 700))
     if model == "gaussian":
         return mean + rng.normal(size=len(mean))
     if model == "gamma":

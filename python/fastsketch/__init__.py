@@ -5,6 +5,7 @@ from importlib import import_module as _import_module
 from . import _legacy as _legacy
 from . import sketches
 from ._api.fit import fit, ols
+from ._api.glm import glm
 from ._api.load import load
 from ._api.lstsq import LstsqResult, lstsq
 from ._api.pool import PooledFit, pool
@@ -24,6 +25,7 @@ __all__ = [
     "__version__",
     "fit",
     "fwht",
+    "glm",
     "load",
     "lstsq",
     "ols",

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from .._base.typing import Rng
+from .._models.glm.estimate import check_glm_call
+from .._models.glm.families import check_family
 from .._models.options import check_options
 from .._results.fit import Fit
 from .._results.habits import explains_keywords, refuse_swapped
@@ -19,6 +21,11 @@ def fit(
     y: Any,
     *,
     intercept: bool = False,
+    family: str | None = None,
+    link: str | None = None,
+    var_power: float | None = None,
+    offset: Any = None,
+    exposure: Any = None,
     missing: str = "raise",
     k: int | None = None,
     method: str | Method = "countsketch",
@@ -43,6 +50,8 @@ def fit(
         n values.
     intercept
         Whether to put a column of ones, named "const", before those of X.
+    family, link, var_power, offset, exposure
+        For a generalized linear model, as in `glm`; the last two have n values.
     k
         The rows of the sketch. By default it is chosen from n and p.
     method
@@ -86,6 +95,15 @@ def fit(
         maxlags=maxlags,
         rng=rng,
     )
+    checked = None
+    if family is not None:
+        checked = check_family(family, link, var_power)
+        check_glm_call(checked, options, exposure is not None)
+    elif any(each is not None for each in (link, var_power, offset, exposure)):
+        raise ValueError(
+            "link, var_power, offset and exposure go with a family; for least squares with an "
+            "offset, subtract it from y"
+        )
     if y is None:
         raise TypeError("y must be an array, not None")
     refuse_swapped(X, y)
@@ -95,11 +113,13 @@ def fit(
         intercept=intercept,
         missing=missing,
         weights=weights,
+        offset=offset,
+        exposure=exposure,
         groups=groups,
         threads=threads,
         progress=progress,
     )
-    return fit_source(source, options)
+    return fit_source(source, options, checked)
 
 
 @explains_keywords

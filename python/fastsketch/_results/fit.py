@@ -11,6 +11,7 @@ from .._sources.source import Design
 from .absorbed import AbsorbedMembers
 from .base import listed
 from .describe import summarise
+from .glm import GlmMembers
 from .habits import missing_member, refuse_refit
 from .prediction import PredictionMembers
 from .saved import write_fit
@@ -20,7 +21,7 @@ from .tables import TableMembers, claim_from_statsmodels_extractor
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Fit(AbsorbedMembers, TableMembers, PredictionMembers):
+class Fit(AbsorbedMembers, GlmMembers, TableMembers, PredictionMembers):
     """A fitted regression. It can be saved or pickled, and holds no reference to the data.
 
     Results are pandas objects where the columns have names, and arrays otherwise. An aliased

@@ -47,7 +47,8 @@ class StatisticMembers(CoefficientMembers):
     @property
     def df_model(self) -> int:
         """The number of coefficients and absorbed effects, less one if they span a constant."""
-        return self.nobs - self.df_resid - self._estimate.has_constant
+        # statsmodels takes one off a GLM's whether or not they do.
+        return self.nobs - self.df_resid - (self._estimate.has_constant or self._has_z_tests())
 
     @property
     @_of_least_squares

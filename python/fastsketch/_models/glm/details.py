@@ -55,8 +55,6 @@ class GlmDetails(Details):
     def statistics(self) -> dict[str, float | None]:
         return {
             **dict.fromkeys(_OF_LEAST_SQUARES),
-            # statsmodels takes one off whether or not there is a constant.
-            "df_model": self.parameters - 1,
             "scale": self.scale,
             "llf": self.llf,
             "aic": 2 * self.parameters - 2 * self.llf,

@@ -1,8 +1,6 @@
 """The families and links, and what the kernels make of each row under them."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -116,17 +114,12 @@ class Family:
         """For contiguous rows. The weights are the expected information, or the `observed`."""
         return RowTerms(*core.evaluate_family(*self._code(observed), linear, y, weights, threads))
 
-    def row_model(self, observed: bool) -> Callable[[], object]:
+    def row_model(self, observed: bool) -> object:
         """The same for a sweep, whose totals are then Pearson's statistic and the deviance."""
-        return partial(_row_model, *self._code(observed))
+        return core.family_model(*self._code(observed))
 
     def _code(self, observed: bool) -> tuple[int, float, bool]:
         return _KERNEL_LINKS.index(self.link), self.var_power or 1.0, observed
-
-
-def _row_model(link: int, power: float, observed: bool) -> object:
-    # Pickled by name, so that each worker uses the kernels for its own processor.
-    return core.family_model(link, power, observed)
 
 
 def check_family(family: object, link: object = None, var_power: object = None) -> Family:

@@ -11,6 +11,7 @@ from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._base.block import Block, last_column
 from ..._base.native import core
@@ -22,9 +23,9 @@ from ..._sources.derived import derive
 from ..._sources.source import Source
 from ..least_squares.exact import GramRoot
 from .families import Family
+from .measures import pieces
 from .survey import Ranges
 
-_PIECE_ROWS = 1 << 20
 # A Newton step moves a separated row's predictor by about 1, or under a probit by 1/η.
 _SUSPECT_MOVE = 0.05
 # Beside such a move, this much is rounding.
@@ -70,7 +71,7 @@ class Separation:
         return derive(source, self._drop) if self.directions else source
 
     def _drop(self, block: Block, threads: int) -> Iterator[Block]:
-        for piece in _pieces(block):
+        for piece in pieces(block):
             yield _keeping(piece, self.limits(piece, threads) == 0)
 
 
@@ -125,7 +126,7 @@ class _Gains:
         self.least = self.most = 0.0
 
     def update(self, block: Block, threads: int) -> None:
-        for piece in _pieces(block):
+        for piece in pieces(block):
             gains = _gains(self._family, piece, self._vector, threads)
             gains = gains if piece.weights is None else gains * (piece.weights > 0)
             self.least, self.most = min(self.least, gains.min()), max(self.most, gains.max())
@@ -141,7 +142,7 @@ def _gains(family: Family, block: Block, vector: Floats, threads: int) -> Floats
 
 
 def _without_suspects(family: Family, step: Floats, block: Block, threads: int) -> Iterator[Block]:
-    for piece in _pieces(block):
+    for piece in pieces(block):
         yield _keeping(piece, _gains(family, piece, step, threads) < _SUSPECT_MOVE)
 
 
@@ -150,9 +151,5 @@ def _moves(block: Block, vector: Floats, threads: int) -> Floats:
     return moves
 
 
-def _keeping(block: Block, kept: Floats) -> Block:
+def _keeping(block: Block, kept: NDArray[np.bool_]) -> Block:
     return replace(block, weights=kept * (1.0 if block.weights is None else block.weights))
-
-
-def _pieces(block: Block) -> Iterator[Block]:
-    return (block.slice(start, start + _PIECE_ROWS) for start in range(0, block.rows, _PIECE_ROWS))

@@ -34,12 +34,12 @@ class Ranges:
 
     @property
     def spans(self) -> Floats:
-        return np.maximum(self.highs.max(axis=0) - self.lows.min(axis=0), 0)
+        return np.asarray(np.maximum(self.highs.max(axis=0) - self.lows.min(axis=0), 0))
 
     @property
     def magnitudes(self) -> Floats:
         """The largest in each column of X, and in y."""
-        return np.maximum(np.maximum(self._highs, -self._lows).max(axis=0), 0)
+        return np.asarray(np.maximum(self._highs, -self._lows).max(axis=0, initial=0))
 
     def constant_column(self) -> int | None:
         """A column that holds one value, which is not zero; one of ones, if there is one."""
