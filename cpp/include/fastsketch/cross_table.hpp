@@ -24,6 +24,15 @@ class CrossTable {
     double weight(Index entry) const { return weights ? weights[entry] : 1.0; }
   };
 
+  // Consecutive rows. `columns` may be read up to kPadding entries past their end.
+  struct Rows {
+    const Index* starts;
+    const Code* columns;
+    const double* weights;
+    Index count;
+  };
+  static constexpr Index kPadding = 24;
+
   // Skips negative codes. `weights` may be null.
   void add(const Code* rows, const Code* columns, const double* weights, Index count);
 
@@ -39,15 +48,23 @@ class CrossTable {
   // Valid at any time.
   Index bytes() const;
 
-  Row row(Index index) const {
-    const auto number = static_cast<std::size_t>(index) / kBandRows;
-    const auto at = static_cast<std::size_t>(index) % kBandRows;
+  // At most `count` rows, which must lie in one band. Those that it leaves off are empty.
+  Rows rows_from(Index first, Index count) const {
+    const auto number = static_cast<std::size_t>(first) / kBandRows;
+    const auto at = static_cast<std::size_t>(first) % kBandRows;
     if (number >= bands_.size() || at + 1 >= bands_[number].starts.size()) return {};
     const Band& band = bands_[number];
-    const Index start = band.starts[at];
-    return {band.columns.data() + start,
-            band.weights.empty() ? nullptr : band.weights.data() + start,
-            band.starts[at + 1] - start};
+    return {band.starts.data() + at, band.columns.data(),
+            band.weights.empty() ? nullptr : band.weights.data(),
+            std::min<Index>(count, band.starts.size() - 1 - at)};
+  }
+
+  Row row(Index index) const {
+    const Rows one = rows_from(index, 1);
+    if (one.count == 0) return {};
+    const Index start = one.starts[0];
+    return {one.columns + start, one.weights ? one.weights + start : nullptr,
+            one.starts[1] - start};
   }
 
  private:
@@ -61,13 +78,19 @@ class CrossTable {
     std::vector<Code> columns;
     std::vector<double> weights;
     std::vector<Entry> pending;
+
+    Index size() const { return starts.empty() ? 0 : starts.back(); }
   };
 
+  void add_to_bands(const Code* rows, const Code* columns, const double* weights, Index count);
+  void empty_cells();
   void settle(Index band);
 
   std::vector<Band> bands_;
   Index rows_ = 0;
   Index columns_ = 0;
+  // While the table is small, additions go to this dense matrix first.
+  std::vector<double> cells_;
   // Scratch memory for `settle`. A column is in the current row if its place is not before the
   // row's start; places count on from one call to the next, so they need no clearing.
   std::vector<Index> places_;

@@ -10,7 +10,7 @@ namespace {
 
 constexpr Index kStepRows = 1 << 13;
 // A band is settled once it has this many pending entries, and as many as it has settled ones.
-constexpr Index kFewestPending = 4 * CrossTable::kBandRows;
+constexpr Index kFewestPending = 16 * CrossTable::kBandRows;
 
 template <class T>
 void grow(std::vector<T>& scratch, Index size) {
@@ -20,22 +20,53 @@ void grow(std::vector<T>& scratch, Index size) {
 }  // namespace
 
 void CrossTable::add(const Code* rows, const Code* columns, const double* weights, Index count) {
-  for_each_step({0, count}, kStepRows, [&](Range step) {
-    Code last_row = kNoLevel, last_column = kNoLevel;
-    for (Index i = step.begin; i < step.end; ++i) {
-      last_row = std::max(last_row, rows[i]);
-      last_column = std::max(last_column, columns[i]);
-    }
+  Code last_row = kNoLevel, last_column = kNoLevel;
+  for (Index i = 0; i < count; ++i) {
+    last_row = std::max(last_row, rows[i]);
+    last_column = std::max(last_column, columns[i]);
+  }
+  if (last_row >= rows_ || last_column >= columns_) {
+    empty_cells();
     rows_ = std::max(rows_, Index{last_row} + 1);
     columns_ = std::max(columns_, Index{last_column} + 1);
     bands_.resize(ceil_div(rows_, kBandRows));
-    Band* const bands = bands_.data();
+  }
+  if (2 * rows_ * columns_ <= count) cells_.resize(rows_ * columns_);
+  if (cells_.empty()) return add_to_bands(rows, columns, weights, count);
+  double* const cells = cells_.data();
+  const Index width = columns_;
+  for (Index i = 0; i < count; ++i) {
+    if ((rows[i] | columns[i]) >= 0)
+      cells[rows[i] * width + columns[i]] += weights ? weights[i] : 1;
+  }
+}
+
+void CrossTable::empty_cells() {
+  if (cells_.empty()) return;
+  std::vector<Code> rows, columns;
+  std::vector<double> weights;
+  for (Code r = 0; r < rows_; ++r) {
+    for (Code c = 0; c < columns_; ++c) {
+      if (cells_[r * columns_ + c] == 0) continue;
+      rows.push_back(r);
+      columns.push_back(c);
+      weights.push_back(cells_[r * columns_ + c]);
+    }
+  }
+  cells_ = std::vector<double>();
+  add_to_bands(rows.data(), columns.data(), weights.data(), std::ssize(rows));
+}
+
+void CrossTable::add_to_bands(const Code* rows, const Code* columns, const double* weights,
+                              Index count) {
+  Band* const bands = bands_.data();
+  for_each_step({0, count}, kStepRows, [&](Range step) {
     for (Index i = step.begin; i < step.end; ++i) {
       if ((rows[i] | columns[i]) < 0) continue;
       const auto row = static_cast<std::uint32_t>(rows[i]);
       std::vector<Entry>& pending = bands[row / kBandRows].pending;
       if (pending.size() == pending.capacity()) [[unlikely]] {
-        const Index due = std::max(kFewestPending, std::ssize(bands[row / kBandRows].columns));
+        const Index due = std::max(kFewestPending, bands[row / kBandRows].size());
         if (std::ssize(pending) >= due) settle(row / kBandRows);
         pending.reserve(std::max<Index>(std::min<Index>(4 * pending.size(), due), 256));
       }
@@ -44,17 +75,14 @@ void CrossTable::add(const Code* rows, const Code* columns, const double* weight
       entry.column = columns[i];
       entry.weight = weights ? weights[i] : 1.0;
     }
-    // Rows that come in order have left these bands for good.
+    // Rows that come in order have left these bands for good, and the next can have their memory.
     const Index first = rows[step.begin] / kBandRows, last = rows[step.end - 1] / kBandRows;
-    if (first < last && rows[step.begin] >= 0 &&
-        std::is_sorted(rows + step.begin, rows + step.end)) {
-      for (Index band = first; band < last; ++band) settle(band);
-      if (bands[last].pending.capacity() < bands[first].pending.capacity()) {
-        bands[first].pending.assign(bands[last].pending.begin(), bands[last].pending.end());
-        bands[first].pending.swap(bands[last].pending);
-      }
-      for (Index band = first; band < last; ++band) bands[band].pending = std::vector<Entry>();
-    }
+    if (first >= last || rows[step.begin] < 0) return;
+    if (!std::is_sorted(rows + step.begin, rows + step.end)) return;
+    for (Index band = first; band < last; ++band) settle(band);
+    bands[first].pending.assign(bands[last].pending.begin(), bands[last].pending.end());
+    bands[first].pending.swap(bands[last].pending);
+    for (Index band = first; band < last; ++band) bands[band].pending = std::vector<Entry>();
   });
 }
 
@@ -64,31 +92,26 @@ void CrossTable::settle(Index number) {
   if (count == 0) return;
   const Index height = std::min(kBandRows, rows_ - number * kBandRows);
 
-  const Entry* sorted = band.pending.data();
-  Index ends[kBandRows + 1] = {};
-  bool in_order = true;
-  for (Index e = 0; e < count; ++e) {
-    ++ends[sorted[e].row + 1];
-    in_order &= e == 0 || sorted[e - 1].row <= sorted[e].row;
-  }
-  std::partial_sum(ends, ends + height + 1, ends);
-  if (in_order) {
-    std::copy(ends + 1, ends + height + 1, ends);
-  } else {
+  const Entry* next = band.pending.data();
+  if (!std::is_sorted(next, next + count, [](Entry a, Entry b) { return a.row < b.row; })) {
+    std::vector<Index> firsts(height + 1);
+    for (const Entry& entry : band.pending) ++firsts[entry.row + 1];
+    std::partial_sum(firsts.begin(), firsts.end(), firsts.begin());
     grow(merged_.pending, count);
-    for (const Entry& entry : band.pending) merged_.pending[ends[entry.row]++] = entry;
-    sorted = merged_.pending.data();
+    for (const Entry& entry : band.pending) merged_.pending[firsts[entry.row]++] = entry;
+    next = merged_.pending.data();
   }
+  const Entry* const end = next + count;
 
   places_.resize(columns_, -1);
-  grow(merged_.columns, std::ssize(band.columns) + count);
-  grow(merged_.weights, std::ssize(band.columns) + count);
+  grow(merged_.columns, band.size() + count + kPadding);
+  grow(merged_.weights, band.size() + count);
   std::vector<Index> starts(height + 1);
   Index* const places = places_.data();
   Code* const columns = merged_.columns.data();
   double* const weights = merged_.weights.data();
   const Index placed = placed_;
-  Index size = 0, next = 0;
+  Index size = 0;
   for (Index r = 0; r < height; ++r) {
     const Index start = starts[r] = size;
     const auto put = [&](Code column, double weight) {
@@ -103,14 +126,14 @@ void CrossTable::settle(Index number) {
     };
     const Row old = row(number * kBandRows + r);
     for (Index e = 0; e < old.size; ++e) put(old.columns[e], old.weight(e));
-    for (; next < ends[r]; ++next) put(sorted[next].column, sorted[next].weight);
+    for (; next != end && next->row == r; ++next) put(next->column, next->weight);
   }
   starts[height] = size;
   placed_ += size;
 
   const bool all_ones = std::all_of(weights, weights + size, [](double w) { return w == 1; });
   band.starts = std::move(starts);
-  band.columns = std::vector<Code>(columns, columns + size);
+  band.columns = std::vector<Code>(columns, columns + size + kPadding);
   band.weights = std::vector<double>(weights, weights + (all_ones ? 0 : size));
   band.pending.clear();
 }
@@ -136,6 +159,7 @@ void CrossTable::add(const CrossTable& other, const Code* new_rows, const Code* 
 }
 
 void CrossTable::finish() {
+  empty_cells();
   for (Index band = 0; band < std::ssize(bands_); ++band) {
     if (bands_[band].pending.capacity() == 0) continue;
     settle(band);
@@ -148,12 +172,12 @@ void CrossTable::finish() {
 
 Index CrossTable::entries() const {
   Index total = 0;
-  for (const Band& band : bands_) total += std::ssize(band.columns);
+  for (const Band& band : bands_) total += band.size();
   return total;
 }
 
 Index CrossTable::bytes() const {
-  Index total = 0;
+  Index total = 8 * cells_.size();
   for (const Band& band : bands_) {
     total += 8 * band.starts.size() + 4 * band.columns.size() + 8 * band.weights.size() +
              sizeof(Entry) * band.pending.size();

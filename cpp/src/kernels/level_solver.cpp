@@ -9,6 +9,8 @@ namespace {
 
 // The rate of convergence is judged over so many steps.
 constexpr Index kWindow = 3;
+// What a solve takes where the levels mix well.
+constexpr Index kUsualSteps = 8;
 // What a solve takes with the Cholesky factors.
 constexpr double kFactoredSteps = 25;
 // The cost of factoring one edge, in entries read by a product.
@@ -19,8 +21,8 @@ constexpr double kFlat = 1e-14;
 // Preconditioned conjugate gradients, on four right-hand sides at once.
 class Solver {
  public:
-  Solver(const LevelSystem& system, Index most_steps, const Workers& workers)
-      : schur_(system, workers),
+  Solver(const LevelSystem& system, Index products, Index most_steps, const Workers& workers)
+      : schur_(system, products, workers),
         size_(schur_.size()),
         most_steps_(most_steps),
         solution_(size_),
@@ -143,7 +145,9 @@ class Solver {
 LevelSolution solve_levels(const LevelSystem& system, const std::vector<PerLevel<double>>& sums,
                            Index width, const double* allowed, Index most_steps,
                            const Workers& workers) {
-  Solver solver(system, most_steps, workers);
+  // Two factors may be balanced, and need a single step.
+  const Index steps = sums.size() > 2 ? kUsualSteps : 2;
+  Solver solver(system, steps * ceil_div(width, 4), most_steps, workers);
   LevelSolution result;
   for (Index first = 0; first < width; first += 4)
     solver.solve({sums, width, first}, allowed, result);

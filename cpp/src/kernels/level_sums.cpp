@@ -1,5 +1,7 @@
 #include "fastsketch/level_sums.hpp"
 
+#include <functional>
+#include <numeric>
 #include <type_traits>
 
 #include "fastsketch/random.hpp"
@@ -10,6 +12,7 @@ namespace fastsketch {
 namespace {
 
 constexpr Index kTileRows = 256;
+constexpr Index kAhead = 16;
 // Up to this width a row is handled whole, with no loop over its columns.
 constexpr Index kNarrow = 8;
 
@@ -29,10 +32,39 @@ void with_width(Index width, Visit visit) {
 template <class T, class Width>
 void add_rows(const T* tile, Width width, const Code* codes, Index rows, PerLevel<T> sums) {
   for (Index i = 0; i < rows; ++i) {
+    if (i + kAhead < rows) simd::prefetch(sums.data, codes[i + kAhead] * width * Index{sizeof(T)});
     if (codes[i] == kNoLevel) continue;
     T* __restrict const to = sums.data + checked(codes[i], sums.levels) * width;
     const T* __restrict const from = tile + i * width;
     for (Index j = 0; j < width; ++j) to[j] += from[j];
+  }
+}
+
+// The reverse: adds to each row of the tile the row of its level.
+template <class Width>
+void add_effects(PerLevel<const double> effects, Width width, const Code* codes, Index rows,
+                 double* __restrict tile) {
+  for (Index i = 0; i < rows; ++i) {
+    if (codes[i] == kNoLevel) continue;
+    const double* __restrict const from = effects.data + checked(codes[i], effects.levels) * width;
+    for (Index j = 0; j < width; ++j) tile[i * width + j] += from[j];
+  }
+}
+
+// Takes `shift` and a row-major tile off a matrix, one of whose strides is 1.
+template <class Width>
+void subtract_rows(const double* shift, const double* __restrict tile, Width width, Index rows,
+                   double* __restrict out, Index row_stride, Index column_stride) {
+  if (row_stride == 1) {
+    for (Index j = 0; j < width; ++j) {
+      double* const column = out + j * column_stride;
+      for (Index i = 0; i < rows; ++i) column[i] = column[i] - shift[j] - tile[i * width + j];
+    }
+    return;
+  }
+  for (Index i = 0; i < rows; ++i) {
+    double* const row = out + i * row_stride;
+    for (Index j = 0; j < width; ++j) row[j] = row[j] - shift[j] - tile[i * width + j];
   }
 }
 
@@ -120,36 +152,27 @@ void subtract_effects(const Block& block, const double* shift, Codes codes,
   const Index columns = block.width();
   if (columns == 0) return;
   const Index row_stride = by_columns ? 1 : columns, column_stride = by_columns ? block.rows : 1;
-  const Index tile_rows = std::clamp<Index>(kTileRows * kNarrow / columns, 32, kTileRows);
+  const Index tile_rows = std::clamp<Index>(kTileRows * kNarrow / columns, 16, kTileRows);
   const Workers team = workers.for_cost(1.0 * block.rows * columns * codes.factors);
   run_in_pieces(team, block.rows, (1 << 21) / columns, [&](Range piece, int) {
+    std::vector<double> totals(tile_rows * columns);
     for_each_step(piece, tile_rows, [&](Range rows) {
-      load_tile(block, rows, nullptr, out + rows.begin * row_stride, row_stride, column_stride);
-      with_width(columns, [&]<class Width>(Width width) {
-        constexpr bool kWide = std::is_same_v<Width, Index>;
-        const auto subtract = [&](double* __restrict row, Index i) {
-          for (Index j = 0; j < width; ++j) row[j] -= shift[j];
-          for (Index f = 0; f < codes.factors; ++f) {
-            const Index level = checked(codes.of(f)[i], effects[f].levels);
-            const double* __restrict const effect = effects[f].data + level * width;
-            for (Index j = 0; j < width; ++j) row[j] -= effect[j];
-          }
-        };
-        std::conditional_t<kWide, std::vector<double>, double[kNarrow]> copy = {};
-        if constexpr (kWide) copy.resize(by_columns ? width : 0);
-        for (Index i = rows.begin; i < rows.end; ++i) {
-          double* const row = out + i * row_stride;
-          if (codes.data[i] == kNoLevel) {
-            for (Index j = 0; j < width; ++j) row[j * column_stride] = 0;
-          } else if (kWide && !by_columns) {
-            subtract(row, i);
-          } else {
-            for (Index j = 0; j < width; ++j) copy[j] = row[j * column_stride];
-            subtract(&copy[0], i);
-            for (Index j = 0; j < width; ++j) row[j * column_stride] = copy[j];
-          }
+      const Index count = rows.size();
+      double* const corner = out + rows.begin * row_stride;
+      load_tile(block, rows, nullptr, corner, row_stride, column_stride);
+      with_width(columns, [&](auto width) {
+        std::fill_n(totals.data(), count * width, 0.0);
+        for (Index f = 0; f < codes.factors; ++f) {
+          add_effects(effects[f], width, codes.of(f) + rows.begin, count, totals.data());
         }
+        subtract_rows(shift, totals.data(), width, count, corner, row_stride, column_stride);
       });
+      const Code* const first = codes.data + rows.begin;
+      if (std::reduce(first, first + count, 0, std::bit_or()) >= 0) return;
+      for (Index i = 0; i < count; ++i) {
+        if (first[i] != kNoLevel) continue;
+        for (Index j = 0; j < columns; ++j) corner[i * row_stride + j * column_stride] = 0;
+      }
     });
   });
 }
@@ -170,7 +193,8 @@ void add_to_census(Codes codes, const KeyColumns& marks, const KeyColumns& clust
                    }
                    for (const std::uint64_t* const labels : clusters) {
                      for (Index i = 0; i < count; ++i) {
-                       const std::uint64_t hash = mix_bits(labels[rows.begin + i]);
+                       const std::uint64_t product = labels[rows.begin + i] * kGoldenRatio;
+                       const std::uint64_t hash = product ^ (product >> 32);
                        column[i * width] = hash;
                        column[i * width + 1] = hash * hash;
                      }

@@ -1,6 +1,5 @@
 #include "schur.hpp"
 
-#include "parts.hpp"
 #include "uneven_tasks.hpp"
 
 namespace fastsketch {
@@ -14,24 +13,52 @@ FASTSKETCH_INLINE Quad times_plus(double factor, Quad value, Quad sum) {
   return simd::multiply_add(Quad{factor, factor, factor, factor}, value, sum);
 }
 
-FASTSKETCH_INLINE Quad dot(CrossTable::Row row, const Quad* x) {
-  Quad sum = {};
-  if (row.weights) {
-    for (Index e = 0; e < row.size; ++e) sum = times_plus(row.weights[e], x[row.columns[e]], sum);
+// Rows are taken so many at a time, first to gather and then to spread. A band holds whole strips.
+constexpr Index kStripRows = 128;
+
+// Calls visit(a function from an entry to its weight times a value plus a sum).
+template <class Visit>
+FASTSKETCH_INLINE void with_weights(const double* weights, Visit visit) {
+  if (weights) {
+    visit([=](Index e, Quad value, Quad sum) { return times_plus(weights[e], value, sum); });
   } else {
-    for (Index e = 0; e < row.size; ++e) sum += x[row.columns[e]];
+    visit([](Index, Quad value, Quad sum) { return value + sum; });
   }
-  return sum;
 }
 
-FASTSKETCH_INLINE void add_multiple(CrossTable::Row row, Quad value, Quad* out) {
-  if (row.weights) {
-    for (Index e = 0; e < row.size; ++e) {
-      out[row.columns[e]] = times_plus(row.weights[e], value, out[row.columns[e]]);
+// sums += rows * x
+void add_product(const CrossTable::Rows rows, const Quad* x, Quad* sums) {
+  with_weights(rows.weights, [=](auto add) {
+    for (Index r = 0; r < rows.count; ++r) {
+      Quad sum = sums[r];
+      for (Index e = rows.starts[r], end = rows.starts[r + 1]; e < end; ++e) {
+        simd::prefetch(x + rows.columns[e + CrossTable::kPadding]);
+        sum = add(e, x[rows.columns[e]], sum);
+      }
+      sums[r] = sum;
     }
-  } else {
-    for (Index e = 0; e < row.size; ++e) out[row.columns[e]] += value;
-  }
+  });
+}
+
+// out += rows' * values
+void add_transposed_product(const CrossTable::Rows rows, const Quad* values, Quad* out) {
+  with_weights(rows.weights, [=](auto add) {
+    for (Index r = 0; r < rows.count; ++r) {
+      const Quad value = values[r];
+      for (Index e = rows.starts[r], end = rows.starts[r + 1]; e < end; ++e) {
+        simd::prefetch(out + rows.columns[e + CrossTable::kPadding]);
+        out[rows.columns[e]] = add(e, value, out[rows.columns[e]]);
+      }
+    }
+  });
+}
+
+// Calls visit(strip) for the strips of one of `tasks` shares of the rows.
+template <class Visit>
+void for_each_strip(Index rows, Index task, Index tasks, Visit visit) {
+  const Range strips = Range{0, ceil_div(rows, kStripRows)}.piece(task, tasks);
+  for_each_step({strips.begin * kStripRows, std::min(strips.end * kStripRows, rows)}, kStripRows,
+                visit);
 }
 
 double inverse(double value) { return value > 1e-290 ? 1 / value : 0; }
@@ -51,7 +78,7 @@ void Panel::set(Index factor, Index level, Quad quad) const {
   }
 }
 
-Schur::Schur(const LevelSystem& system, const Workers& workers)
+Schur::Schur(const LevelSystem& system, Index products, const Workers& workers)
     : system_(system), starts_(system.totals.size()) {
   for (const Crossing& crossing : system.crossings) {
     entries_ += crossing.table->entries();
@@ -88,6 +115,16 @@ Schur::Schur(const LevelSystem& system, const Workers& workers)
       component_totals_[components_[i] += before] += totals_[i];
     }
   }
+
+  for (const Crossing& crossing : inner_) {
+    couplings_.push_back(
+        {crossing.table, starts_[crossing.row_factor], starts_[crossing.column_factor]});
+  }
+  for (Side& side : sides_) {
+    const Index saved = side.table->entries() - side.levels * size();
+    if (saved * products > ceil_div(side.levels, 4) * entries_ && saved > side.levels * size())
+      fold(side);
+  }
 }
 
 // A level that shares no level of the largest factor with another has a row of exact zeros in S.
@@ -105,20 +142,31 @@ void Schur::find_diagonal(const Side& side) {
   std::transform(diagonal, diagonal + side.levels, diagonal, inverse);
 }
 
-FASTSKETCH_INLINE Quad Schur::gather(Index level, const Quad* x) const {
-  Quad sum = {};
-  for (const Side& side : sides_) sum += dot(side.table->row(level), x + side.start);
-  return sum;
+void Schur::gather(Range levels, const Quad* x, Quad* sums, bool with_folded) const {
+  std::fill_n(sums, levels.size(), Quad{});
+  for (const Side& side : sides_) {
+    if (side.folded && !with_folded) continue;
+    add_product(side.table->rows_from(levels.begin, levels.size()), x + side.start, sums);
+  }
 }
 
-FASTSKETCH_INLINE void Schur::spread(Index level, Quad value, Quad* out) const {
-  for (const Side& side : sides_) add_multiple(side.table->row(level), value, out + side.start);
+void Schur::spread(Range levels, Quad* sums, Quad* out, bool with_folded) const {
+  for (Index i = 0; i < levels.size(); ++i) sums[i] *= -inverse_totals_[levels.begin + i];
+  for (const Side& side : sides_) {
+    if (side.folded && !with_folded) continue;
+    add_transposed_product(side.table->rows_from(levels.begin, levels.size()), sums,
+                           out + side.start);
+  }
+}
+
+Index Schur::task_count() const {
+  return round_up(ceil_div(entries_ + size() + 1, kTaskEntries), team_.count());
 }
 
 // Calls visit(task, tasks, a vector to add to), and adds all those vectors to `out`.
 template <class Visit>
 void Schur::scatter(Quad* out, Visit visit) {
-  const Index tasks = round_up(ceil_div(entries_ + 1, kTaskEntries), team_.count());
+  const Index tasks = task_count();
   team_.run(tasks, [&](Index task, int worker) {
     Quad* const own = worker == 0 ? out : partial_sums_.data() + (worker - 1) * size();
     if (worker > 0 && task == worker) std::fill_n(own, size(), Quad{});
@@ -130,34 +178,74 @@ void Schur::scatter(Quad* out, Visit visit) {
   }
 }
 
+// Writes out the columns of -C' T^-1 C for a factor with few levels, such as the year. They take
+// far fewer entries than its table with the largest factor, which products then need not read.
+void Schur::fold(Side& side) {
+  std::vector<Code> rows, columns;
+  std::vector<double> weights;
+  Buffer<Quad> units(side.levels), product(size());
+  for (Index first = 0; first < side.levels; first += 4) {
+    const Index lanes = std::min<Index>(side.levels - first, 4);
+    units.clear();
+    product.clear();
+    for (Index lane = 0; lane < lanes; ++lane) units[first + lane][lane] = 1;
+    scatter(product.data(), [&](Index task, Index tasks, Quad* own) {
+      for_each_strip(levels_of(system_.eliminated), task, tasks, [&](Range levels) {
+        Quad strip[kStripRows] = {};
+        add_product(side.table->rows_from(levels.begin, levels.size()), units.data(), strip);
+        spread(levels, strip, own, false);
+      });
+    });
+    for (Index i = 0; i < size(); ++i) {
+      // A coupling is applied with its transpose, which would count the factor's own block twice.
+      const double share = i >= side.start && i < side.start + side.levels ? 0.5 : 1;
+      for (Index lane = 0; lane < lanes; ++lane) {
+        if (product[i][lane] == 0) continue;
+        rows.push_back(static_cast<Code>(i));
+        columns.push_back(static_cast<Code>(first + lane));
+        weights.push_back(share * product[i][lane]);
+      }
+    }
+  }
+  CrossTable& table = folds_.emplace_back();
+  table.add(rows.data(), columns.data(), weights.data(), std::ssize(rows));
+  table.finish();
+  couplings_.push_back({&table, 0, side.start});
+  side.folded = true;
+  entries_ += table.entries() - side.table->entries();
+}
+
 void Schur::reduce(const Panel& sums, Quad* out) {
   if (sides_.empty()) return;
   for (const Side& side : sides_) {
     for (Index l = 0; l < side.levels; ++l) out[side.start + l] = sums.get(side.factor, l);
   }
+  const Index largest = system_.eliminated;
   scatter(out, [&](Index task, Index tasks, Quad* own) {
-    const Range levels = Range{0, std::ssize(inverse_totals_)}.piece(task, tasks);
-    for (Index l = levels.begin; l < levels.end; ++l) {
-      spread(l, sums.get(system_.eliminated, l) * -inverse_totals_[l], own);
-    }
+    for_each_strip(levels_of(largest), task, tasks, [&](Range levels) {
+      Quad strip[kStripRows];
+      for (Index i = 0; i < levels.size(); ++i) strip[i] = sums.get(largest, levels.begin + i);
+      spread(levels, strip, own, true);
+    });
   });
 }
 
 void Schur::multiply(const Quad* x, Quad* out) {
   for (Index i = 0; i < size(); ++i) out[i] = totals_[i] * x[i];
+  const bool all_folded = std::ranges::all_of(sides_, &Side::folded);
   scatter(out, [&](Index task, Index tasks, Quad* own) {
-    const Range levels = Range{0, std::ssize(inverse_totals_)}.piece(task, tasks);
-    for (Index l = levels.begin; l < levels.end; ++l) {
-      spread(l, gather(l, x) * -inverse_totals_[l], own);
-    }
-    for (const Crossing& crossing : inner_) {
-      const Index top = starts_[crossing.row_factor], left = starts_[crossing.column_factor];
-      const Range rows = Range{0, crossing.table->rows()}.piece(task, tasks);
-      for (Index r = rows.begin; r < rows.end; ++r) {
-        const CrossTable::Row row = crossing.table->row(r);
-        own[top + r] += dot(row, x + left);
-        add_multiple(row, x[top + r], own + left);
-      }
+    for_each_strip(all_folded ? 0 : levels_of(system_.eliminated), task, tasks, [&](Range levels) {
+      Quad strip[kStripRows];
+      gather(levels, x, strip, false);
+      spread(levels, strip, own, false);
+    });
+    for (const Coupling& coupling : couplings_) {
+      const Index top = coupling.top, left = coupling.left;
+      for_each_strip(coupling.table->rows(), task, tasks, [&](Range levels) {
+        const CrossTable::Rows rows = coupling.table->rows_from(levels.begin, levels.size());
+        add_product(rows, x + left, own + top + levels.begin);
+        add_transposed_product(rows, x + top + levels.begin, own + left);
+      });
     }
   });
 }
@@ -166,11 +254,15 @@ void Schur::expand(const Quad* x, const Panel& sums) {
   for (const Side& side : sides_) {
     for (Index l = 0; l < side.levels; ++l) sums.set(side.factor, l, x[side.start + l]);
   }
-  const Index largest = system_.eliminated;
-  run_in_pieces(team_, levels_of(largest), 8 * CrossTable::kBandRows, [&](Range levels, int) {
-    for (Index l = levels.begin; l < levels.end; ++l) {
-      sums.set(largest, l, (sums.get(largest, l) - gather(l, x)) * inverse_totals_[l]);
-    }
+  const Index largest = system_.eliminated, tasks = task_count();
+  team_.run(tasks, [&](Index task, int) {
+    for_each_strip(levels_of(largest), task, tasks, [&](Range levels) {
+      Quad strip[kStripRows];
+      gather(levels, x, strip, true);
+      for (Index l = levels.begin; l < levels.end; ++l) {
+        sums.set(largest, l, (sums.get(largest, l) - strip[l - levels.begin]) * inverse_totals_[l]);
+      }
+    });
   });
 }
 

@@ -3,12 +3,14 @@
 // since a level of the largest factor with d entries would fill d^2.
 #pragma once
 
+#include <deque>
 #include <optional>
 #include <vector>
 
 #include "buffer.hpp"
 #include "fastsketch/level_solver.hpp"
 #include "laplacian.hpp"
+#include "parts.hpp"
 
 namespace fastsketch {
 
@@ -26,7 +28,8 @@ struct Panel {
 // Its vectors hold the levels of the other factors, one factor after another.
 class Schur {
  public:
-  Schur(const LevelSystem& system, const Workers& workers);
+  // For about so many products.
+  Schur(const LevelSystem& system, Index products, const Workers& workers);
 
   Index size() const { return std::ssize(totals_); }
   // The diagonal of M.
@@ -57,6 +60,13 @@ class Schur {
     Index start;
     Index levels;
     CrossTable graph;
+    bool folded = false;
+  };
+  // A block of S above its diagonal, that products read as it is.
+  struct Coupling {
+    const CrossTable* table;
+    Index top;
+    Index left;
   };
   // With the signs of its second factor flipped, the block of M for two factors is a Laplacian.
   struct Part {
@@ -67,8 +77,12 @@ class Schur {
 
   template <class Visit>
   void scatter(Quad* out, Visit visit);
-  Quad gather(Index level, const Quad* x) const;
-  void spread(Index level, Quad value, Quad* out) const;
+  Index task_count() const;
+  // For some levels of the eliminated factor: sums = C x, and out -= C' T^-1 sums.
+  // Products leave out the sides that are folded.
+  void gather(Range levels, const Quad* x, Quad* sums, bool with_folded) const;
+  void spread(Range levels, Quad* sums, Quad* out, bool with_folded) const;
+  void fold(Side& side);
   void find_diagonal(const Side& side);
   Index levels_of(Index factor) const { return system_.totals[factor].levels; }
 
@@ -76,6 +90,8 @@ class Schur {
   Workers team_;
   std::vector<Side> sides_;
   std::vector<Crossing> inner_;
+  std::vector<Coupling> couplings_;
+  std::deque<CrossTable> folds_;
   std::vector<Index> starts_;
   Index entries_ = 0;
   std::optional<Index> edges_;
