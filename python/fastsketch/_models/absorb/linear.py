@@ -21,7 +21,7 @@ from ..covariance.factored import Covariance
 from ..estimate import Estimate
 from ..least_squares.choose import estimate_least_squares
 from ..options import Options
-from .aliases import find_aliased, start_witness
+from .aliases import Columns, Screen, find_aliased
 from .effects import AbsorbedEffects, describe_factors
 from .survey import Surveyed, check_absorbable, remaining_dof, survey
 from .within import Within
@@ -145,7 +145,8 @@ class WithinSource(Source):
         super().__init__(parent.design, parent.reading, rows=parent.rows, ordered=parent.ordered)
         self.read_cost, self.dropped = parent.read_cost + _LOOK_UP_COST, parent.dropped
         self.raw_moments: list[Moments] = []
-        self._parent, self._within, self._noise = parent, surveyed.within, surveyed.noise
+        self._parent, self._within = parent, surveyed.within
+        self._columns = Columns.of(parent.design, surveyed.noise)
 
     def describe_row(self, position: int) -> str:
         return self._parent.describe_row(position)
@@ -153,18 +154,18 @@ class WithinSource(Source):
     def _run(self, make_pass: Callable[[], P]) -> P:
         if not self.raw_moments:
             responses = len(self.design.responses)
-            first = self._parent.run(partial(_FirstPass, make_pass, self._within, responses))
+            first = self._parent.run(
+                partial(_FirstPass, make_pass, self._within, self._columns, responses)
+            )
             self.raw_moments = first.moments
-            if find_aliased(first.witness.matrix, self._noise, self.design):
+            if not first.screen.is_clear():
                 self._zero_aliased()
             if not self._within.zeroed:
                 return first.inner
         return derive(self._parent, self._within).run(make_pass)
 
     def _zero_aliased(self) -> None:
-        sturdy = partial(start_witness, self.design.width, True)
-        sketch = derive(self._parent, self._within).run(sturdy).matrix
-        aliased = find_aliased(sketch, self._noise, self.design)
+        aliased = find_aliased(derive(self._parent, self._within), self._columns)
         self._within = replace(self._within, zeroed=aliased)
         names = self.design.names
         if names and set(aliased) >= set(range(len(names))):
@@ -175,23 +176,25 @@ class WithinSource(Source):
 
 
 class _FirstPass(Generic[P]):
-    def __init__(self, make_inner: Callable[[], P], within: Within, responses: int) -> None:
+    def __init__(
+        self, make_inner: Callable[[], P], within: Within, columns: Columns, responses: int
+    ) -> None:
         self.inner = make_inner()
-        self.witness = start_witness(len(within.shift), False)
+        self.screen = Screen(columns)
         self.moments = [Moments() for _ in range(responses)]
         self._within = within
 
     def update(self, block: Block, threads: int) -> None:
         for raw, changed in self._within.pairs(block, threads):
             self.inner.update(changed, threads)
-            self.witness.update(changed, threads)
+            self.screen.update(changed, threads)
             columns = _last_columns(raw, len(self.moments), threads)
             for moments, y in zip(self.moments, columns, strict=True):
                 moments.update(replace(raw, parts=(Dense(y[:, None]),)), threads)
 
     def merge(self, other: Self) -> None:
         self.inner.merge(other.inner)
-        self.witness.merge(other.witness)
+        self.screen.merge(other.screen)
         for ours, theirs in zip(self.moments, other.moments, strict=True):
             ours.merge(theirs)
 

@@ -51,16 +51,17 @@ class Solved:
     sizes: Floats
     errors: Floats
     steps: int
+    tolerance: float
 
     def doubts(self) -> tuple[str, ...]:
-        missed = self.errors > 100 * TOLERANCE * self.sizes
+        missed = self.errors > 100 * max(self.tolerance, TOLERANCE) * self.sizes
         if not missed.any():
             return ()
         share = np.max(self.errors[missed] / self.sizes[missed])
         return (
             f"the absorbed effects reached a relative error of {share:.1g} in {self.steps:,} "
-            f"steps, not {TOLERANCE:g}, so the fit may have lost digits; the factors are nearly "
-            "collinear, or the weights very uneven",
+            f"steps, not {TOLERANCE:g}, so the fit may have lost digits; the factors are "
+            "nearly collinear, or the weights very uneven",
         )
 
 
@@ -156,7 +157,8 @@ class LevelSums:
         errors, steps, _ = core.solve_levels(
             totals, self.crossings, largest, sums, tolerance**2 * squares, _MOST_STEPS, threads
         )
-        return Solved(sums, self.shift, np.sqrt(squares), np.sqrt(np.maximum(errors, 0)), steps)
+        errors = np.sqrt(np.maximum(errors, 0))
+        return Solved(sums, self.shift, np.sqrt(squares), errors, steps, tolerance)
 
 
 def check_levels(sizes: Sequence[int], width: int, other_bytes: int, pair_bytes: int = 0) -> None:
