@@ -202,7 +202,7 @@ def _of_covariance(share: _Share, contrasts: Floats) -> _Correction:
         quadratic = float(np.sum((term.core / size) ** 2)) * _pairs(classical, classical) / spare
         shared = 2 * share.mean * (1 - share.mean) * (count - 1)
         by_bread = min((linear + quadratic + shared) / spare, 10.0)
-    return _Correction(np.exp(by_bread) / (1 - by_meat), 0.1 * (by_bread + by_meat) ** 2)
+    return _Correction(np.exp(by_bread) / (1 - by_meat), 0.04 * (by_bread + by_meat) ** 2)
 
 
 def _of_sample(share: _Share, contrasts: Floats) -> _Correction:
