@@ -1,4 +1,4 @@
-"""Least squares on very tall data through random sketches, with error bars that can be trusted."""
+"""Regression on very tall data through random sketches, with error bars that can be trusted."""
 
 from importlib import import_module as _import_module
 
@@ -6,6 +6,7 @@ from . import _legacy as _legacy
 from . import sketches
 from ._api.fit import fit, ols
 from ._api.glm import glm
+from ._api.iv import iv
 from ._api.load import load
 from ._api.lstsq import LstsqResult, lstsq
 from ._api.pool import PooledFit, pool
@@ -26,6 +27,7 @@ __all__ = [
     "fit",
     "fwht",
     "glm",
+    "iv",
     "load",
     "lstsq",
     "ols",

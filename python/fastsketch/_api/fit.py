@@ -26,6 +26,8 @@ def fit(
     var_power: float | None = None,
     offset: Any = None,
     exposure: Any = None,
+    endog: Any = None,
+    instruments: Any = None,
     missing: str = "raise",
     k: int | None = None,
     method: str | Method = "countsketch",
@@ -47,28 +49,37 @@ def fit(
         n × p: a dense or memory-mapped array, a sparse matrix, a numeric frame or a Dask array.
         It is never copied whole or changed.
     y
-        n values.
+        n values. Several columns give a `Fits`: a `Fit` for each, from shared passes.
     intercept
         Whether to put a column of ones, named "const", before those of X.
     family, link, var_power, offset, exposure
         For a generalized linear model, as in `glm`; the last two have n values.
+    endog, instruments
+        For two-stage least squares, as in `iv`: the endogenous columns, whose coefficients come
+        after those of X, and the instruments that are not in X. Each has n rows.
+    missing
+        "raise" refuses a NaN or an infinity. "drop" leaves out the rows that have a NaN, and
+        "drop_infinite" those that have either.
     k
         The rows of the sketch. By default it is chosen from n and p.
     method
         The sketch: a name, or an object from `fastsketch.sketches`.
     estimator
-        "refined" comes within `tolerance` of the full fit in a few passes, and "exact" is the
-        full fit. "complete", "partial", "partial_uncorrected" (for study) and "combined" take one
-        pass and "one_step" two; they are far noisier. "auto" takes the cheaper of "exact" and
-        "refined", or "complete" for a long stream that can be read only once.
+        "refined" comes within `tolerance` of the full fit, mostly in two passes, and "exact" is
+        the full fit. "running" takes one pass, and its intervals count its small error.
+        "complete", "partial", "partial_uncorrected" (for study) and "combined" take one pass and
+        "one_step" two; they are far noisier. "auto" takes the cheaper of "exact" and "refined", or
+        of "exact" and "running" for a stream that can be read only once.
     tolerance
         How far a refined coefficient may lie from the full fit's, in standard errors.
     weights
         n weights, as for weighted least squares. Rows of weight zero do not count.
     cov_type
-        "nonrobust", "HC0", "HC1" or "cluster".
+        "nonrobust"; "HC0", "HC1", "HC2" or "HC3"; "cluster"; or "HAC", which is Newey and West's.
     groups
-        n cluster labels of any type, with ``cov_type="cluster"``.
+        With ``cov_type="cluster"``: n labels of any type, or a list of two such.
+    maxlags
+        With ``cov_type="HAC"``: how many rows apart the noise may be correlated.
     rng
         None, a seed or a `numpy.random.Generator`.
     threads
@@ -111,6 +122,8 @@ def fit(
         X,
         y,
         intercept=intercept,
+        endog=endog,
+        instruments=instruments,
         missing=missing,
         weights=weights,
         offset=offset,
@@ -147,18 +160,22 @@ def ols(
     Parameters
     ----------
     formula
-        In the language of formulaic, such as ``"y ~ x + C(g)"``. It is evaluated as Python code,
-        so never take it from someone you do not trust.
+        In the language of formulaic, such as ``"y ~ x + C(g)"``. Factors after a bar are absorbed,
+        as in ``"y ~ x | firm + origin^year"``. ``"y1 + y2 ~ x"`` gives a `Fits`. It is evaluated as
+        Python code, so never take it from someone you do not trust.
     data
-        A pandas, polars, Arrow or Dask table; a path, glob or folder of Parquet, CSV or Arrow
-        files; or an iterator of batches.
+        A pandas, polars, Arrow or Dask table; a polars LazyFrame or a DuckDB relation; a path,
+        glob, folder or URL of data files; an iterator of batches, or a function that returns one.
     missing
-        "drop" leaves out rows with a missing value in a column that is used; "raise" refuses them.
+        "drop" leaves out rows with a missing value in a column that is used, "drop_infinite" those
+        with an infinite one too, and "raise" refuses them.
     csv
         Options for reading text files, where detection is wrong.
+    storage_options
+        What fsspec needs to open a URL.
     weights, groups
-        Names of columns.
-    k, method, estimator, tolerance, cov_type, rng, threads, progress
+        A column's name, or a value for each row. `groups` may be a list of two.
+    k, method, estimator, tolerance, cov_type, maxlags, rng, threads, progress
         As for `fit`.
 
     Examples

@@ -13,6 +13,7 @@ from .base import listed
 from .describe import summarise
 from .glm import GlmMembers
 from .habits import missing_member, refuse_refit
+from .instruments import InstrumentMembers
 from .prediction import PredictionMembers
 from .saved import write_fit
 from .stored import restore_fields, stored_fields
@@ -21,7 +22,7 @@ from .tables import TableMembers, claim_from_statsmodels_extractor
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Fit(AbsorbedMembers, GlmMembers, TableMembers, PredictionMembers):
+class Fit(AbsorbedMembers, GlmMembers, InstrumentMembers, TableMembers, PredictionMembers):
     """A fitted regression. It can be saved or pickled, and holds no reference to the data.
 
     Results are pandas objects where the columns have names, and arrays otherwise. An aliased

@@ -55,7 +55,9 @@ class StatisticMembers(CoefficientMembers):
     def rsquared(self) -> float:
         """The full fit's R², centred if X spans a constant. One-pass estimators estimate it."""
         total = self._estimate.moments.total_squares(centred=self._estimate.has_constant)
-        return max(1 - self._estimate.rss / total, 0.0) if total > 0 else np.nan
+        # Two-stage least squares does not minimise the residuals, so its R² may be negative.
+        lowest = -np.inf if self._design.endogenous else 0.0
+        return max(1 - self._estimate.rss / total, lowest) if total > 0 else np.nan
 
     @property
     @_of_least_squares
