@@ -31,7 +31,6 @@ SKETCHES = {name: method() for name, method in METHODS.items()} | {
     "hadamard_distinct": fs.sketches.Hadamard(replace=False),
     "uniform_replace": fs.sketches.Uniform(replace=True),
 }
-FOR_SAMPLES = ("complete", "partial", "partial_uncorrected")
 POPULATIONS = {"haar": N, "cosine": N, "hadamard_distinct": 8192}
 # A Haar matrix is costly, so it serves this many runs. Each permutes the rows and flips their
 # signs in its own way, which leaves the law of S unchanged and the runs as good as independent.
@@ -73,13 +72,11 @@ def sketch_runs(name, model, k, runs, rng):
 
 
 def estimates(method, matrix, rule, model, truth, noise):
-    """The full fit, and every estimate that the method allows, for y = X·truth + noise."""
+    """The full fit, and every estimate, for y = X·truth + noise."""
     y = model.X @ truth + noise
     matrix = np.column_stack([matrix[:, :-1], matrix[:, 1:-1] @ truth + matrix[:, -1]])
     cross, moments = y @ model.X, Moments(N, N, y.mean(), N * y.var())
     sketched = Sketched(method, matrix, cross, moments, regress_sketch(matrix, 1), rule)
-    if not method._mixes:
-        return model.inverse @ cross, [ONE_PASS[name](sketched) for name in FOR_SAMPLES]
     errors = y - model.X @ sketched.regression.params
     found = [estimator(sketched) for estimator in ONE_PASS.values()]
     return model.inverse @ cross, [*found, one_step(sketched, errors @ model.X, errors @ errors)]
@@ -103,15 +100,27 @@ def theory(name, estimator, model, k, truth):
 def sampling_theory(name, estimator, model, k, full):
     """To first order in 1/k, with the k − p − 1 and the bias that normal rows would have."""
     influences = model.X @ model.inverse
-    scores = {"leverage": influences * model.X, "row_norm": model.X**2}.get(name, np.ones((N, 1)))
-    chances = scores.sum(axis=1) / scores.sum()
+    leverages = np.sum(influences * model.X, axis=1)
+    scores = {"leverage": leverages, "row_norm": np.sum(model.X**2, axis=1)}.get(name, np.ones(N))
+    weights = np.sum(influences**2, axis=1) * scores.sum() / scores
     unsampled = 1 - k / N if name in ("uniform", "bernoulli") else 1
-    sizes = 1 if estimator == "complete" else (model.X @ full) ** 2
-    total = np.sum(sizes * np.sum(influences**2, axis=1) / chances)
-    if estimator != "complete" and name != "bernoulli":
-        total -= full @ full
-    bias = unsampled * (P + 1) / (k - P - 1) * (estimator == "partial_uncorrected")
-    return (1 + bias) ** 2 * unsampled * total / (k - P - 1) + bias**2 * (full @ full)
+    scale, centred = unsampled / (k - P - 1), name != "bernoulli"
+    complete = scale * weights.sum()
+    partial = scale * (weights @ (model.X @ full) ** 2 - centred * full @ full)
+    bias = unsampled * (P + 1) / (k - P - 1)
+    if estimator == "one_step":
+        # The step is an uncorrected partial estimate of the complete estimator's error.
+        covariance = scale * influences.T @ (influences * (scores.sum() / scores)[:, None])
+        fitted = np.sum(model.X @ covariance * model.X, axis=1)
+        return (1 + bias) ** 2 * scale * (
+            weights @ fitted - centred * complete
+        ) + bias**2 * complete
+    return {
+        "complete": complete,
+        "partial": partial,
+        "partial_uncorrected": (1 + bias) ** 2 * partial + bias**2 * (full @ full),
+        "combined": complete * partial / (complete + partial),
+    }[estimator]
 
 
 def measure(name, model, k, runs, rng):

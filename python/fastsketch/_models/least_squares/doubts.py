@@ -20,7 +20,7 @@ _ROUNDING = 1e-12
 # The skewness of a coefficient's error, from which 95% intervals begin to cover under 93%. Without
 # residuals in it, the error is skewed even for normal rows, and does less harm.
 _MOST_SKEWNESS = 0.17
-_MOST_SKEWNESS_WITHOUT_RESIDUALS = 0.21
+_MOST_SKEWNESS_WITHOUT_RESIDUALS = 0.26
 
 SKEWED = (
     "some coefficient's error comes from a few rows that all pull one way, as when skewed columns "
@@ -53,26 +53,28 @@ def sample_is_uneven(sketched: Sketched) -> bool:
     return rule.unsampled(k) / fewest_carriers(sketched) > 12 / k
 
 
-def find_doubts(sketched: Sketched, errors: Floats | None = None) -> tuple[str, ...]:
+def find_doubts(
+    sketched: Sketched, params: Floats | None = None, share: float = 1.0
+) -> tuple[str, ...]:
     """Reasons not to trust the intervals of a one-pass fit. Healthy data give none.
 
-    An estimate's error is about WX̃ᵀ·`errors`. They are by default the complete fit's residuals.
+    The estimate's error is about WX̃ᵀ(`share`·ỹ − X̃·`params`); by default, the complete fit's.
     """
     rule = sketched.rule
     if isinstance(rule, Sampling):
         doubts = _doubts_of_sample(sketched, rule)
     else:
         doubts = _doubts_of_projection(sketched)
-    if not doubts and isinstance(rule, RowWise) and _is_skewed(sketched, errors):
+    if not doubts and isinstance(rule, RowWise) and _is_skewed(sketched, params, share):
         return (SKEWED,)
     return doubts
 
 
-def _is_skewed(sketched: Sketched, errors: Floats | None) -> bool:
+def _is_skewed(sketched: Sketched, params: Floats | None, share: float) -> bool:
     """A sample that lacks the far rows of one tail is both off and too sure of itself."""
     fit = sketched.regression
-    limit = _MOST_SKEWNESS if errors is None else _MOST_SKEWNESS_WITHOUT_RESIDUALS
-    errors = residuals(sketched) if errors is None else errors
+    limit = share * _MOST_SKEWNESS + (1 - share) * _MOST_SKEWNESS_WITHOUT_RESIDUALS
+    errors = sketched.matrix @ np.r_[0.0, -(fit.params if params is None else params), share]
     size = float(np.linalg.norm(errors))
     if size <= _ROUNDING * (np.abs(fit.params) @ fit.factor.norms):
         return False

@@ -26,13 +26,14 @@ def complete(sketched: Sketched) -> Estimate:
     """Least squares on the sketch. For a Gaussian sketch its pivot is exactly t(k − p)."""
     rss = _sketched_rss(sketched)
     errors = sketched.rule.complete_covariance(sketched.matrix, sketched.regression)
-    return _estimate("complete", sketched, sketched.regression.params, errors, rss)
+    params = sketched.regression.params
+    return _estimate("complete", sketched, params, errors, rss, find_doubts(sketched))
 
 
 def partial(sketched: Sketched) -> Estimate:
     """The sketched Gram matrix with the exact Xᵀy, freed of bias."""
     params, errors, rss = _partial_part(sketched)
-    return _estimate("partial", sketched, params, errors, rss, _fitted(sketched, params))
+    return _estimate("partial", sketched, params, errors, rss, find_doubts(sketched, params, 0))
 
 
 def partial_uncorrected(sketched: Sketched) -> Estimate:
@@ -43,8 +44,8 @@ def partial_uncorrected(sketched: Sketched) -> Estimate:
     # it: intervals cover as they should with one such factor, and too often with both.
     errors *= 1 / sketched.debias
     errors += Covariance.of((params - unbiased)[:, None], 1.0, noise=Noise(kind="bias"))
-    fitted = _fitted(sketched, params)
-    return _estimate("partial_uncorrected", sketched, params, errors, rss, fitted)
+    doubts = find_doubts(sketched, params, 0)
+    return _estimate("partial_uncorrected", sketched, params, errors, rss, doubts)
 
 
 def combined(sketched: Sketched) -> Estimate:
@@ -53,8 +54,8 @@ def combined(sketched: Sketched) -> Estimate:
     matrix, regression = sketched.matrix, sketched.regression
     share, errors = sketched.rule.combined(matrix, regression, _raw_partial(sketched))
     params = share * regression.params + (1 - share) * second
-    row_errors = share * matrix[:, -1] - _fitted(sketched, params)
-    return _estimate("combined", sketched, params, errors, rss, row_errors)
+    doubts = find_doubts(sketched, params, share)
+    return _estimate("combined", sketched, params, errors, rss, doubts)
 
 
 def one_step(sketched: Sketched, gradient: Floats, squares: float) -> Estimate:
@@ -64,7 +65,7 @@ def one_step(sketched: Sketched, gradient: Floats, squares: float) -> Estimate:
     rss, errors = sketched.rule.one_step(sketched.matrix, regression, gradient @ basis, squares)
     step = regression.factor.solve(gradient)
     params = regression.params + step
-    return _estimate("one_step", sketched, params, errors, rss, _fitted(sketched, step))
+    return _estimate("one_step", sketched, params, errors, rss, find_doubts(sketched, step, 0))
 
 
 # All but the first need `Sketched.cross`.
@@ -74,10 +75,6 @@ ONE_PASS: dict[str, Callable[[Sketched], Estimate]] = {
     "partial_uncorrected": partial_uncorrected,
     "combined": combined,
 }
-
-
-def _fitted(sketched: Sketched, params: Floats) -> Floats:
-    return np.asarray(sketched.matrix @ np.r_[0.0, params, 0.0])
 
 
 def _raw_partial(sketched: Sketched) -> Floats:
@@ -117,9 +114,8 @@ def _estimate(
     params: Floats,
     sketching: Covariance,
     rss: float,
-    row_errors: Floats | None = None,
+    doubts: tuple[str, ...],
 ) -> Estimate:
-    """`row_errors` are as for `find_doubts`."""
     factor = sketched.regression.factor
     noise = rss / (sketched.moments.nobs - factor.rank)
     estimate = Estimate(
@@ -134,7 +130,7 @@ def _estimate(
         constant=sketched.regression.constant,
         k=sketched.k,
         method=sketched.method.name,
-        doubts=find_doubts(sketched, row_errors),
+        doubts=doubts,
     )
     return replace(estimate, notes=advise(sketched, estimate))
 

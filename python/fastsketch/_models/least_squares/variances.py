@@ -195,6 +195,8 @@ class RowWise(Rule):
         """The step is an uncorrected partial estimate of the sketch's own error."""
         k, factor = len(matrix), regression.factor
         unbiased, errors = self.partial(matrix, factor, step)
+        # The sketch errs most where its Gram matrix is smallest, which swells the step there.
+        errors *= 1 + 3 * self.unsampled(k) * factor.rank / k
         # Where the model is wrong, a row errs alike in the fit and in the Gram matrix.
         leverages = _whitened_rows(matrix, factor)[1]
         shared = self.unsampled(k) * leverages @ _complete_scores(matrix, regression)
