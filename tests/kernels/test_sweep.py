@@ -96,7 +96,7 @@ def test_two_rows_share_a_bucket_as_often_as_in_countsketch():
     k, trials = 100, 400
     shared = 0
     for seed in range(trials):
-        S = abs(explicit_runs(Runs.of(Key(seed), k), 0, 30)[1])
+        S = abs(explicit_runs(Runs(Key(seed), k, 3), 0, 30)[1])
         shared = shared + (S.T @ S).toarray()
     apart = np.arange(30)[:, None] // 3 != np.arange(30) // 3
     assert_array_equal(shared[~apart & ~np.eye(30, dtype=bool)], 0)

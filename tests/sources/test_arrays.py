@@ -20,7 +20,9 @@ from support import regression_data
 @pytest.fixture(params=["complete", "refined", "exact"])
 def fit(request):
     def run(X, y, **options):
-        return fs.fit(X, y, **{"estimator": request.param, "k": 100, "rng": 1, **options})
+        # A pilot depends on how the rows are split, so only a full refinement forgets that.
+        defaults = {"estimator": request.param, "k": 100, "rng": 1, "tolerance": 1e-10}
+        return fs.fit(X, y, **{**defaults, **options})
 
     run.estimator = request.param
     return run

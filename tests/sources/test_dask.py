@@ -54,6 +54,13 @@ def framed(table, chunks=CHUNKS):
 def assert_same(fit, local):
     assert (fit.nobs, fit.estimator, fit.k) == (local.nobs, local.estimator, local.k)
     assert fit._design.names == local._design.names
+    if fit.estimator in ("running", "refined"):
+        # The sketch is the same, but each partition has a pilot of its own.
+        errors = np.hypot(fit.sketch_bse, local.sketch_bse)
+        assert np.all(np.abs(fit.params - local.params) <= 5 * errors)
+        sampling = [each.bse**2 - each.sketch_bse**2 for each in (fit, local)]
+        assert_allclose(*sampling, rtol=0.1 if fit.estimator == "running" else 2e-3)
+        return
     assert_allclose(fit.params, local.params, rtol=1e-8, atol=1e-11)
     assert_allclose(fit.bse, local.bse, rtol=1e-8)
 

@@ -9,7 +9,7 @@ from .._base.blas import serial_blas
 from .._base.block import Block, Dense
 from .._base.native import core
 from .._base.typing import Floats, Indices
-from .grams import gram_of
+from .grams import gram_of, rough_gram_of, rough_is_enough
 from .triangular import (
     back_substitute,
     cholesky,
@@ -23,6 +23,8 @@ from .triangular import (
 ALIAS_TOLERANCE = 3e-13
 # Cholesky then leaves the standard errors at least eight digits.
 _SAFE_FOR_CHOLESKY = 1e7
+# Each gains at least three digits.
+_ROUGH_CORRECTIONS = 6
 
 
 @dataclass(frozen=True)
@@ -94,20 +96,38 @@ class Regression:
 
     @classmethod
     def from_solution(cls, solution: Solution, ones: Floats) -> "Regression":
+        return cls.all_of(solution, ones)[0]
+
+    @classmethod
+    def all_of(cls, solution: Solution, ones: Floats) -> list["Regression"]:
+        """From a solution whose first response is `ones`."""
         constant = solution.params[0] if solution.rss[0] <= 1e-18 * np.sum(ones**2) else None
-        return cls(solution.factor, solution.params[1], float(solution.rss[1]), constant)
+        pairs = zip(solution.params[1:], solution.rss[1:], strict=True)
+        return [cls(solution.factor, params, float(rss), constant) for params, rss in pairs]
 
 
 def regress_sketch(matrix: Floats, threads: int) -> Regression:
     """Fit a sketch of [1 | X | y]."""
-    solution = solve_sketch(matrix, slice(1, matrix.shape[1] - 1), threads)
-    return Regression.from_solution(solution, matrix[:, 0])
+    return regressions_on_sketch(matrix, 1, threads)[0]
 
 
 def regress_root(root: Floats, tolerances: Floats | float = ALIAS_TOLERANCE) -> Regression:
     """Fit any matrix with the Gram matrix of [1 | X | y], by QR."""
-    solution = solve_by_qr(root, slice(1, root.shape[1] - 1), tolerances)
-    return Regression.from_solution(solution, root[:, 0])
+    return regressions_on_root(root, 1, tolerances)[0]
+
+
+def regressions_on_sketch(
+    matrix: Floats, responses: int, threads: int, *, rough: bool = False
+) -> list[Regression]:
+    solution = solve_sketch(matrix, slice(1, matrix.shape[1] - responses), threads, rough=rough)
+    return Regression.all_of(solution, matrix[:, 0])
+
+
+def regressions_on_root(
+    root: Floats, responses: int, tolerances: Floats | float = ALIAS_TOLERANCE
+) -> list[Regression]:
+    solution = solve_by_qr(root, slice(1, root.shape[1] - responses), tolerances)
+    return Regression.all_of(solution, root[:, 0])
 
 
 def solve_sketch(
@@ -117,40 +137,50 @@ def solve_sketch(
     *,
     tolerance: float = ALIAS_TOLERANCE,
     pivot: bool = False,
+    rough: bool = False,
 ) -> Solution:
-    """Regress each other column on `regressors`: by Cholesky where that is safe, else by QR."""
-    gram = gram_of(matrix, threads)
-    with serial_blas(len(gram)):
-        solution = _solve_by_cholesky(matrix, gram, regressors, threads)
-    return solution or solve_by_qr(matrix, regressors, tolerance, pivot=pivot)
+    """Regress each other column on `regressors`: by Cholesky where that is safe, else by QR.
+
+    With `rough`, the factor may have as few as three digits; the solutions still have many.
+    """
+    with serial_blas(matrix.shape[1]):
+        if rough and (gram := rough_gram_of(matrix, threads)) is not None:
+            factor = _factor_of(gram[regressors, regressors])
+            if factor is not None and rough_is_enough(factor.condition):
+                return _solved(matrix, gram, regressors, factor, _ROUGH_CORRECTIONS, threads)
+        gram = gram_of(matrix, threads)
+        if (factor := _factor_of(gram[regressors, regressors])) is not None:
+            return _solved(matrix, gram, regressors, factor, 1, threads)
+    return solve_by_qr(matrix, regressors, tolerance, pivot=pivot)
 
 
-def _solve_by_cholesky(
-    matrix: Floats, gram: Floats, regressors: slice, threads: int
-) -> Solution | None:
-    norms = np.sqrt(np.diag(gram)[regressors])
-    scaled = None
-    if norms.all():
-        scaled = cholesky(gram[regressors, regressors] / norms / norms[:, None])
+def _factor_of(gram: Floats) -> Factor | None:
+    """By Cholesky, if that is safe."""
+    norms = np.sqrt(np.diag(gram))
+    scaled = cholesky(gram / norms / norms[:, None]) if norms.all() else None
     if scaled is None or inverse_gram_norm(scaled) > _SAFE_FOR_CHOLESKY:
         return None
-
-    p = len(norms)
     basis = invert(scaled) / norms[:, None]
-    factor = Factor(np.arange(p), norms, scaled * norms, basis, np.zeros((0, p)))
+    return Factor(np.arange(len(norms)), norms, scaled * norms, basis, np.zeros((0, len(norms))))
+
+
+def _solved(
+    matrix: Floats, gram: Floats, regressors: slice, factor: Factor, corrections: int, threads: int
+) -> Solution:
+    """Corrections from the true residuals give the accuracy of QR; one, if the factor is exact."""
     responses = np.delete(np.arange(len(gram)), regressors)
     params = factor.solve(gram[responses, regressors])
-    # One correction from the true residuals gives the accuracy of QR.
-    vectors = np.eye(len(gram))[responses]
-    vectors[:, regressors] = -params
-    products, squares = np.zeros_like(vectors), np.zeros(len(vectors))
-    core.add_normal_products(
-        Block((Dense(matrix),), len(matrix)), vectors, products, squares, threads
-    )
-    gradients = products[:, regressors]
-    step = factor.solve(gradients)
-    rss = np.maximum(squares - np.sum(step * gradients, axis=1), 0)
-    return Solution(factor, params + step, rss)
+    vectors, block = np.eye(len(gram))[responses], Block((Dense(matrix),), len(matrix))
+    for _ in range(corrections):
+        vectors[:, regressors] = -params
+        products, squares = np.zeros_like(vectors), np.zeros(len(vectors))
+        core.add_normal_products(block, vectors, products, squares, threads)
+        step = factor.solve(products[:, regressors])
+        gains = np.sum(step * products[:, regressors], axis=1)
+        params, rss = params + step, np.maximum(squares - gains, 0)
+        if np.all(gains <= 1e-3 * rss + 1e-26 * np.diag(gram)[responses]):
+            break
+    return Solution(factor, params, rss)
 
 
 def solve_by_qr(

@@ -7,6 +7,7 @@ from .._base.typing import Floats, Indices
 
 # A pivot above this is independent, however large the coefficients that would cancel it.
 _SURELY_INDEPENDENT = 1e-4
+_FEW_SIDES = 32
 
 
 def householder(matrix: Floats) -> Floats:
@@ -41,6 +42,9 @@ def invert(triangle: Floats) -> Floats:
 def back_substitute(triangle: Floats, right: Floats) -> Floats:
     if not right.size:
         return right
+    # With a matrix on the right, BLAS wakes its threads, which go on spinning into the next pass.
+    if right.ndim == 2 and right.shape[1] <= _FEW_SIDES:
+        return np.column_stack([back_substitute(triangle, side) for side in right.T])
     return np.asarray(solve_triangular(triangle, right, check_finite=False))
 
 

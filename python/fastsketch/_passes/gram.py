@@ -56,9 +56,14 @@ class Gram:
     def diagonal(self) -> Floats:
         return np.asarray(2 * np.einsum("cii->i", self._halves))
 
-    def corners(self) -> tuple[float, float, float]:
-        """The weighted sums of 1, of the shifted last column, and of its square."""
-        (ones, upper), (lower, last) = self._halves[:, [[0], [-1]], [0, -1]].sum(axis=0).tolist()
+    def sizes(self) -> Floats:
+        """About the length of each column of A."""
+        return np.asarray(np.sqrt(self.diagonal()) + np.abs(self.shift))[1:]
+
+    def corners(self, column: int = -1) -> tuple[float, float, float]:
+        """The weighted sums of 1, of a shifted column, and of its square."""
+        sums = self._halves[:, [[0], [column]], [0, column]].sum(axis=0)
+        (ones, upper), (lower, last) = sums.tolist()
         return 2 * ones, upper + lower, 2 * last
 
 

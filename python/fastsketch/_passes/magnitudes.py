@@ -45,9 +45,10 @@ class Magnitudes:
     def check_finite(self, source: Source) -> None:
         if self.bad is not None:
             position, column, value = self.bad
+            found, option = ("NaN", "drop") if np.isnan(value) else ("infinity", "drop_infinite")
             raise ValueError(
-                f"{source.describe_column(column)} has {'NaN' if np.isnan(value) else 'infinity'} "
-                f"at {source.describe_row(position)}; drop that row or fill in a finite value"
+                f"{source.describe_column(column)} has {found} at {source.describe_row(position)}; "
+                f"drop that row or fill in a finite value (fits take missing={option!r})"
             )
 
     def check_range(self, source: Source) -> None:

@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._base.block import Block, Coded, Dense, Part, SparseColumns, SparseRows, make_block
 from .._base.native import core
@@ -71,17 +73,25 @@ def _as_rows(part: SparseColumns, rows: int) -> SparseRows:
     return SparseRows(matrix.indptr, matrix.indices, matrix.data, part.width)
 
 
+def first_columns(block: Block, count: int) -> Block:
+    """A view of the first few columns, such as the regressors."""
+    parts: list[Part] = []
+    for part in block.parts:
+        if count > 0:
+            parts.append(part if part.width <= count else Dense(_values(part, block)[:, :count]))
+        count -= part.width
+    return replace(block, parts=tuple(parts))
+
+
 def last_columns(block: Block, count: int) -> Block:
     """A view of the last few columns, such as the responses."""
     parts: list[Part] = []
     for part in reversed(block.parts):
-        if count <= 0:
-            break
-        if part.width > count:
-            whole = Block((part,), block.rows)
-            values = part.values if isinstance(part, Dense) else core.densify(whole, 1)
-            parts.append(Dense(values[:, -count:]))
-        else:
-            parts.append(part)
+        if count > 0:
+            parts.append(part if part.width <= count else Dense(_values(part, block)[:, -count:]))
         count -= part.width
     return replace(block, parts=tuple(reversed(parts)))
+
+
+def _values(part: Part, block: Block) -> NDArray[Any]:
+    return part.values if isinstance(part, Dense) else core.densify(Block((part,), block.rows), 1)

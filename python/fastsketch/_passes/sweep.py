@@ -13,7 +13,7 @@ from .rows import by_rows
 
 # Long enough that a column of a run is read as fast as any stretch of memory.
 _RUN_ROWS = 128
-_FEWEST_GROUPS = 32
+_FEWEST_GROUPS = 16
 # Bounds the kernel's list of runs.
 _MOST_RUNS = 1 << 17
 

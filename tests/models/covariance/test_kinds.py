@@ -43,6 +43,8 @@ def test_a_frame_parquet_and_dask_agree(table, kind, estimator, tmp_path):
     for number, piece in enumerate(pieces):
         piece.to_parquet(tmp_path / f"{number}.parquet", index=False, row_group_size=300)
     options = {"weights": "w", "estimator": estimator, "k": 1000, "rng": 0, **KINDS[kind]}
+    # A pilot depends on how the rows are split, so only a full refinement forgets that.
+    options["tolerance"] = 1e-8
     expected = fs.ols(FORMULA, table, **options).cov_params()
     for data in tmp_path, dd.from_map(pd.DataFrame.copy, pieces, meta=table.iloc[:0]):
         assert_allclose(fs.ols(FORMULA, data, **options).cov_params(), expected, 1e-7, 1e-13)

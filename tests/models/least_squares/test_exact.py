@@ -123,7 +123,7 @@ def test_robust_errors_at_any_scale(estimator, cov_type, scale, weight):
 
 
 def test_a_wide_stream_warns_of_residuals_that_it_cannot_measure(monkeypatch):
-    monkeypatch.setattr(exact, "_WIDEST_STREAMED_QR", 0)
+    monkeypatch.setattr(exact, "WIDEST_QR", 0)
     X, y = regression_data(p=2, noise=1e-7)
     frame = pd.DataFrame({"a": X[:, 0], "b": X[:, 1], "y": y})
     with pytest.warns(fs.SketchWarning, match="cannot measure its residuals"):

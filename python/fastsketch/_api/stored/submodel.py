@@ -9,8 +9,8 @@ from ..._linalg.factor import regress_root, regress_sketch
 from ..._models.estimate import Estimate, require_rows
 from ..._models.least_squares.exact import ExactFit
 from ..._models.least_squares.full import classical_estimate
-from ..._models.least_squares.one_pass import ONE_PASS, warn_of_unchecked_aliases
-from ..._models.least_squares.sketched import Sketched
+from ..._models.least_squares.one_pass import ONE_PASS
+from ..._models.least_squares.sketched import Sketched, warn_of_unchecked_aliases
 from ..._results.fit import Fit, make_fit
 from ..._sources.arrays import INTERCEPT, ArrayEncoder
 from ..._sources.source import Design

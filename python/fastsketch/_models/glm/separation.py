@@ -17,11 +17,11 @@ from ..._base.block import Block, last_column
 from ..._base.native import core
 from ..._base.plain import storable
 from ..._base.typing import Floats, Indices
+from ..._linalg.roots import GramRoot
 from ..._passes.gram import Gram
 from ..._passes.products import padded_vectors
 from ..._sources.derived import derive
 from ..._sources.source import Source
-from ..least_squares.exact import GramRoot
 from .families import Family
 from .measures import pieces
 from .survey import Ranges

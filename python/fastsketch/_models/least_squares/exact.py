@@ -1,202 +1,179 @@
-"""The full fit, in O(p²) memory: from the Gram matrix, and from more passes where it needs them."""
+"""The full fit, in O(p²) memory. Every exact solve takes these steps, and stops as soon as it may.
 
+1. One pass gives the Gram matrix, and its root gives the fit.
+2. If that lost digits or assumed an alias, a second pass corrects the fit and tests the alias.
+3. If it lost too many, or the alias was false, a QR of the rows takes its place.
+
+A stream has no second pass, so it takes the QR from the start, in each block that needs one.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from ..._base.checks import check_memory
-from ..._base.typing import Floats, Indices
+from ..._base.typing import Floats
 from ..._base.warnings import warn
-from ..._linalg.factor import ALIAS_TOLERANCE, Regression, regress_root
-from ..._linalg.triangular import back_substitute, cholesky_in_order, inverse_gram_norm
+from ..._linalg.factor import Regression, regressions_on_root
+from ..._linalg.roots import SUSPECT_PIVOT, GramRoot
 from ..._passes.combine import Both, WithConstant
-from ..._passes.gram import Gram, Triangle
-from ..._passes.magnitudes import run_checked
+from ..._passes.gram import Triangle
 from ..._passes.moments import Moments
-from ..._passes.products import NormalProducts
+from ..._passes.products import NormalProducts, residual_vectors
+from ..._passes.roots import WIDEST_QR, read_gram, read_root
 from ..._sources.source import Source
 from ..estimate import require_rows
 
-# A Gram matrix cannot tell a smaller pivot from zero, so the data have to.
-_SUSPECT_PIVOT = 1e-9
-_CONFIRMED_ALIAS = 1e-10
 # Below this n·p², the most careful route takes a few milliseconds.
 _CHEAP = 5e7
-# Streams up to this width go straight to QR, having no second pass to fall back on.
-_WIDEST_STREAMED_QR = 200
-_EPSILON = float(np.finfo(np.float64).eps)
+# The factors by which a Gram matrix may magnify rounding: with no correction, and with one.
+_MOST_LOSS, _MOST_CHEAP_LOSS, _MOST_MENDED_LOSS = 1e6, 30, 1e9
+# A residual sum of squares is a difference, which cancels when it is below this share of y's.
+_CLOSE_FIT = 1e-4
 
 
 @dataclass(frozen=True)
 class ExactFit:
-    """`by_qr` says that the Gram matrix was not good enough for these columns."""
+    """Of one response. `by_qr` says that the Gram matrix was not good enough for these columns."""
 
     regression: Regression
     moments: Moments
     by_qr: bool
 
 
-@dataclass(frozen=True)
-class GramRoot:
-    """F with FᵀF the Gram matrix of [1 | X | y].
-
-    Attributes
-    ----------
-    loss
-        The factor by which rounding errors in the Gram matrix grow in its inverse.
-    skipped
-        The columns of F that got no pivot.
-    probe
-        A random mix of the combinations v for which it was assumed that [1 | X | y]v = 0; or None.
-    allowed
-        The largest length of that product that bears the assumption out.
-    """
-
-    root: Floats
-    loss: float
-    skipped: Indices
-    probe: Floats | None
-    allowed: float
-
-    @classmethod
-    def of(cls, gram: Gram, tolerance: float = _SUSPECT_PIVOT) -> "GramRoot":
-        matrix = gram.matrix()
-        norms = np.sqrt(np.diag(matrix))
-        scales = np.where(norms > 0, norms, 1.0)
-        factor = cholesky_in_order(matrix / scales / scales[:, None], tolerance)
-        pivoted = np.diag(factor)[:-1] > 0
-        kept, skipped = np.flatnonzero(pivoted), np.flatnonzero(~pivoted)
-        square = factor[np.ix_(kept, kept)]
-        root = factor * scales
-        root[0] += root[0, 0] * gram.shift
-
-        probe, allowed = None, 0.0
-        if (suspects := skipped[norms[skipped] > 0]).size:
-            probe = np.zeros(len(matrix))
-            probe[suspects] = np.random.default_rng(0).uniform(1, 2, len(suspects))
-            probe[kept] = -back_substitute(square, factor[kept] @ probe)
-            allowed = _CONFIRMED_ALIAS * float(np.linalg.norm(probe))
-            probe /= scales
-            allowed += 8 * _EPSILON * norms[0] * float(np.abs(probe) @ np.abs(gram.shift))
-            probe[0] -= probe @ gram.shift
-        return cls(root, inverse_gram_norm(square), skipped, probe, allowed)
-
-    def regress(self) -> Regression:
-        tolerances = np.full(len(self.root), ALIAS_TOLERANCE)
-        if self.probe is not None:
-            tolerances[self.skipped] = _CONFIRMED_ALIAS
-        return regress_root(self.root, tolerances[1:-1])
-
-
 def fit_exactly(source: Source) -> ExactFit:
-    width = source.design.width
-    check_memory(64 * width**2, f"an exact fit of {width - 1:,} columns", "use fewer columns")
-    if not source.rereadable and width <= _WIDEST_STREAMED_QR:
-        return from_triangle(run_checked(source, partial(start_triangle, width), _triangle_sizes))
+    """The fit of the last response."""
+    return fit_all_exactly(source)[-1]
 
-    gram = run_checked(source, partial(Gram, width), _gram_sizes)
-    moments = Moments.from_gram(gram)
-    require_rows(moments.nobs)
-    rooted = GramRoot.of(gram)
-    first = ExactFit(rooted.regress(), moments, by_qr=False)
-    if source.rereadable:
-        return _improved(source, first, rooted)
-    if rooted.probe is not None or _is_hopeless(rooted, first.regression):
+
+def fit_all_exactly(source: Source) -> list[ExactFit]:
+    """A fit for each response, from the same passes and with the same factor."""
+    width, m = source.design.width, len(source.design.responses)
+    check_memory(64 * width**2, f"an exact fit of {width - m:,} columns", "use fewer columns")
+    if not source.rereadable and width <= WIDEST_QR:
+        root, moments = read_root(source)
+        require_rows(moments[0].nobs)
+        fits, by_qr = regressions_on_root(root, m), True
+    else:
+        gram = read_gram(source)
+        moments = Moments.of_responses(gram, m)
+        require_rows(moments[0].nobs)
+        rooted = GramRoot.of(gram, responses=m)
+        fits, by_qr = (_mended if source.rereadable else _unmended)(source, rooted, moments)
+    return [ExactFit(*each, by_qr) for each in zip(fits, moments, strict=True)]
+
+
+def summarise_exactly(source: Source, rough_aliases: bool = False) -> tuple[Floats, Moments]:
+    """An upper triangular root of the Gram matrix of [1 | X | y], good enough for any submodel.
+
+    With `rough_aliases`, an alias that the data confirm to ten digits may have a row of zeros.
+    """
+    if source.rereadable and (source.rows_hint or np.inf) * source.design.width**2 > _CHEAP:
+        gram = read_gram(source)
+        moments = Moments.from_gram(gram)
+        if moments.nobs and _serves_submodels(
+            source, rooted := GramRoot.of(gram), moments, rough_aliases
+        ):
+            return rooted.root, moments
+    root, every = read_root(source)
+    return root, every[-1]
+
+
+def _serves_submodels(source: Source, rooted: GramRoot, y: Moments, rough_aliases: bool) -> bool:
+    if rooted.loss > _MOST_LOSS or rooted.root[-1, -1] ** 2 < _CLOSE_FIT * y.centred_squares:
+        return False
+    if rooted.probe is None or not rough_aliases:
+        return rooted.probe is None
+    check = source.run(partial(WithConstant, partial(NormalProducts, rooted.probe[None]))).inner
+    return bool(np.sqrt(check.squares[0]) <= rooted.allowed)
+
+
+def _mended(
+    source: Source, rooted: GramRoot, moments: Sequence[Moments]
+) -> tuple[list[Regression], bool]:
+    """The fits with the fewest further passes that make them sound, and whether QR gave them."""
+    fits = rooted.regressions()
+    cheap = moments[0].nobs * source.design.width**2 <= _CHEAP
+    if _is_hopeless(rooted, fits[0]):
+        return _by_qr(source, None, cheap), True
+    sound = rooted.is_sound(_MOST_CHEAP_LOSS if cheap else _MOST_LOSS)
+    if sound and not _any_closer(fits, moments, _CLOSE_FIT):
+        return fits, False
+    if cheap:
+        return _by_qr(source, fits, cheap), True
+    check = source.run(partial(WithConstant, partial(_start_check, fits, rooted.probe))).inner
+    if rooted.probe is None or np.sqrt(check.squares[-1]) <= rooted.allowed:
+        return _corrected(fits, fits, check), False
+    return _by_qr(source, None, cheap), True
+
+
+def _unmended(
+    source: Source, rooted: GramRoot, moments: Sequence[Moments]
+) -> tuple[list[Regression], bool]:
+    """For a wide stream, which can only be told what a second pass would have mended."""
+    fits = rooted.regressions()
+    if rooted.probe is not None or _is_hopeless(rooted, fits[0]):
         warn(
             "some columns are collinear or nearly so, and a stream allows no second pass to "
             "tell which; the fit may have lost digits, so drop such columns or pass a file"
         )
-    elif first.regression.rss < _SUSPECT_PIVOT * moments.centred_squares:
+    elif _any_closer(fits, moments, SUSPECT_PIVOT):
         warn(
             "the fit is so close that one pass cannot measure its residuals, so the standard "
             "errors may be too small; pass a file or a table instead of a stream"
         )
-    return first
+    return fits, False
 
 
-def summarise_exactly(source: Source) -> tuple[Floats, Moments]:
-    """An upper triangular root of the Gram matrix of [1 | X | y], good enough for any submodel."""
-    width = source.design.width
-    if source.rereadable and (source.rows_hint or np.inf) * width**2 > _CHEAP:
-        gram = run_checked(source, partial(Gram, width), _gram_sizes)
-        moments = Moments.from_gram(gram)
-        if moments.nobs:
-            rooted = GramRoot.of(gram)
-            is_close = moments.centred_squares > 1e4 * rooted.root[-1, -1] ** 2
-            if rooted.probe is None and rooted.loss <= 1e6 and not is_close:
-                return rooted.root, moments
-    both = run_checked(source, partial(start_triangle, width), _triangle_sizes)
-    return both.first.inner.matrix, both.second
-
-
-def _improved(source: Source, first: ExactFit, rooted: GramRoot) -> ExactFit:
-    """The fit from the Gram matrix, with the fewest further passes that make it sound."""
-    start, moments = first.regression, first.moments
-    cheap = moments.nobs * source.design.width**2 <= _CHEAP
-    if _is_hopeless(rooted, start):
-        return ExactFit(_fit_by_qr(source, None, cheap), moments, by_qr=True)
-    # The residual sum of squares is a difference, which cancels when the fit is close.
-    rough = rooted.loss > (30 if cheap else 1e6) or moments.centred_squares > 1e4 * start.rss
-    if not rough and rooted.probe is None:
-        return first
-    if cheap:
-        return ExactFit(_fit_by_qr(source, start, cheap), moments, by_qr=True)
-    # One pass corrects the solution and puts the assumed aliases to the test.
-    sums = source.run(
-        partial(WithConstant, partial(_start_check, start, rooted.probe, False))
-    ).inner
-    if rooted.probe is None or np.sqrt(sums.squares[1]) <= rooted.allowed:
-        return replace(first, regression=_corrected(start, start.params, sums))
-    return ExactFit(_fit_by_qr(source, None, cheap), moments, by_qr=True)
+def _any_closer(fits: Sequence[Regression], moments: Sequence[Moments], share: float) -> bool:
+    return any(f.rss < share * y.centred_squares for f, y in zip(fits, moments, strict=True))
 
 
 def _is_hopeless(rooted: GramRoot, fit: Regression) -> bool:
     """Whether the Gram matrix has too few digits left for a correction to mend its fit."""
     # Where a pivot was skipped, a column that is nearly aliased may be wholly so.
-    return rooted.loss > 1e9 or (rooted.probe is not None and fit.factor.condition > 1e7)
+    nearly_aliased = rooted.probe is not None and fit.factor.condition > 1e7
+    return rooted.loss > _MOST_MENDED_LOSS or nearly_aliased
 
 
-def start_triangle(width: int) -> Both[WithConstant[Triangle], Moments]:
-    return Both(partial(WithConstant, partial(Triangle, width + 1)), Moments)
-
-
-def from_triangle(both: Both[WithConstant[Triangle], Moments]) -> ExactFit:
-    return ExactFit(regress_root(both.first.inner.matrix), both.second, by_qr=True)
-
-
-def _fit_by_qr(source: Source, start: Regression | None, cheap: bool) -> Regression:
-    """One pass for the QR. On small data, also correct a solution from its exact residuals."""
-    make_triangle = partial(Triangle, source.design.width + 1)
-    if start is not None:
-        both = partial(Both, make_triangle, partial(_start_check, start, None, True))
-        done = source.run(partial(WithConstant, both)).inner
-        regression = regress_root(done.first.matrix)
-        if np.array_equal(regression.factor.kept, start.factor.kept):
-            return _corrected(regression, start.params, done.second)
+def _by_qr(source: Source, start: list[Regression] | None, cheap: bool) -> list[Regression]:
+    """One pass for the QR. On small data, also correct the solutions from their exact residuals."""
+    make_triangle, m = partial(Triangle, source.design.width + 1), len(source.design.responses)
+    if start is None:
+        fits = regressions_on_root(source.run(partial(WithConstant, make_triangle)).inner.matrix, m)
     else:
-        regression = regress_root(source.run(partial(WithConstant, make_triangle)).inner.matrix)
+        both = partial(Both, make_triangle, partial(_start_check, start, compensated=True))
+        done = source.run(partial(WithConstant, both)).inner
+        fits = regressions_on_root(done.first.matrix, m)
+        if np.array_equal(fits[0].factor.kept, start[0].factor.kept):
+            return _corrected(fits, start, done.second)
     if not cheap:
-        return regression
-    check = source.run(partial(WithConstant, partial(_start_check, regression, None, True)))
-    return _corrected(regression, regression.params, check.inner)
+        return fits
+    check = source.run(partial(WithConstant, partial(_start_check, fits, compensated=True)))
+    return _corrected(fits, fits, check.inner)
 
 
-def _start_check(at: Regression, probe: Floats | None, compensated: bool) -> NormalProducts:
-    residual = np.r_[0.0, -at.params, 1.0]
-    return NormalProducts(np.array([residual] if probe is None else [residual, probe]), compensated)
+def _start_check(
+    fits: Sequence[Regression], probe: Floats | None = None, compensated: bool = False
+) -> NormalProducts:
+    """Over [1 | X | Y]: each fit's residuals, and then the probe."""
+    residuals = np.pad(residual_vectors(np.array([fit.params for fit in fits])), [(0, 0), (1, 0)])
+    return NormalProducts(
+        residuals if probe is None else np.vstack([residuals, probe]), compensated
+    )
 
 
-def _corrected(regression: Regression, start: Floats, sums: NormalProducts) -> Regression:
-    gradient = sums.products[0, 1:-1]
-    step = regression.factor.solve(gradient)
-    rss = max(float(sums.squares[0] - step @ gradient), 0.0)
-    return replace(regression, params=start + step, rss=rss)
-
-
-def _gram_sizes(gram: Gram) -> Floats:
-    return np.asarray(np.sqrt(gram.diagonal()) + np.abs(gram.shift))[1:]
-
-
-def _triangle_sizes(both: Both[WithConstant[Triangle], Moments]) -> Floats:
-    return np.asarray(np.abs(both.first.inner.matrix).max(axis=0))[1:]
+def _corrected(
+    fits: Sequence[Regression], checked: Sequence[Regression], sums: NormalProducts
+) -> list[Regression]:
+    """`fits`, with the solutions that a Newton step from the `checked` ones gives."""
+    m = len(fits)
+    gradients = sums.products[:m, 1:-m]
+    steps = fits[0].factor.solve(gradients)
+    rss = np.maximum(sums.squares[:m] - np.sum(steps * gradients, axis=1), 0.0)
+    return [
+        replace(fit, params=start.params + step, rss=float(left))
+        for fit, start, step, left in zip(fits, checked, steps, rss, strict=True)
+    ]

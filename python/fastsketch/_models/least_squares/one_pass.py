@@ -6,20 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..._base.typing import Floats
-from ..._base.warnings import warn
-from ..._passes.products import gradients
-from ..._passes.scores import ResidualScorer
-from ..._sources.source import Source
-from ...sketches._protocol import mixes_rows, sturdier_method
-from ..covariance.counts import Counts
+from ...sketches._protocol import mixes_rows
 from ..covariance.factored import Covariance, Noise
-from ..covariance.robust import robust_covariance
 from ..estimate import Estimate, residual_dof
-from ..options import Options
 from .advice import advise
 from .doubts import find_doubts
-from .exact import fit_exactly
-from .sketched import Sketched, lost_rank, sketch_source
+from .sketched import Sketched
 
 
 def complete(sketched: Sketched) -> Estimate:
@@ -133,78 +125,3 @@ def _estimate(
         doubts=doubts,
     )
     return replace(estimate, notes=advise(sketched, estimate))
-
-
-def estimate_one_pass(name: str, source: Source, options: Options) -> Estimate:
-    sketched, missed = sketch_of_full_rank(source, options, cross=name != "complete")
-    estimate = ONE_PASS[name](sketched)
-    if missed:
-        estimate = _with_missed_columns(estimate, source)
-    return _with_sampling_errors(estimate, source, options, sketched)
-
-
-def estimate_one_step(source: Source, options: Options) -> Estimate:
-    sketched, missed = sketch_of_full_rank(source, options, cross=False)
-    gradient, squares = gradients(source, sketched.regression.params[None])
-    estimate = one_step(sketched, gradient[0], float(squares[0]))
-    if missed:
-        estimate = _with_missed_columns(estimate, source)
-    return _with_sampling_errors(estimate, source, options, sketched)
-
-
-def _with_sampling_errors(
-    estimate: Estimate, source: Source, options: Options, sketched: Sketched
-) -> Estimate:
-    if options.cov_type == "nonrobust":
-        return estimate
-    regression = sketched.regression
-    # The partial estimate can be far off where the fit is close, which would swell the residuals.
-    params = regression.params if estimate.estimator.startswith("partial") else estimate.params
-    nobs, rank = sketched.moments.nobs, regression.factor.rank
-    # Where BMB is noisy it errs upward, by far less than the sketching error beside it. But a
-    # sketch will not do for the leverage of a row that has much.
-    by_leverage = options.cov_type in ("HC2", "HC3") and not estimate.missed_columns
-    bread = sketched.bread((lambda: fit_exactly(source).regression.factor) if by_leverage else None)
-    scorer, scale = ResidualScorer(params), float(np.sqrt(regression.rss / nobs))
-    sandwich = robust_covariance(source, options, scorer, bread, Counts(nobs, rank), scale=scale)
-    notes = advise(sketched, sandwich.attach(estimate))
-    return sandwich.attach(replace(estimate, notes=notes))
-
-
-def _with_missed_columns(estimate: Estimate, source: Source) -> Estimate:
-    names = [repr(source.design.names[j]) for j in estimate.aliased]
-    doubt = (
-        f"the {estimate.method} sample has lost rank: it missed the rows that identify some of "
-        f"{', '.join(names[:8])}{', …' if names[8:] else ''}, whose coefficients are NaN, and "
-        "related coefficients may have changed meaning; raise k, or use method='countsketch'"
-    )
-    return replace(estimate, doubts=(doubt,), missed_columns=True)
-
-
-def warn_of_unchecked_aliases(sketched: Sketched) -> None:
-    if len(sketched.regression.factor.null):
-        fate = "collided" if mixes_rows(sketched.method) else "the sample missed"
-        warn(
-            "the sketch has lost rank, and the data cannot be read again to check it: the aliased "
-            f"columns may be rare categories that {fate}; use method='sparse_sign' or a larger k"
-        )
-
-
-def sketch_of_full_rank(source: Source, options: Options, cross: bool) -> tuple[Sketched, bool]:
-    """Also whether rank was lost all the same: a sample is never swapped for a projection."""
-    method, key = options.method, options.key
-    while True:
-        sketched = sketch_source(source, method, options.k, key, cross)
-        if not source.rereadable:
-            warn_of_unchecked_aliases(sketched)
-            return sketched, False
-        lost = lost_rank(source, sketched.regression.factor, key)
-        if not (lost and mixes_rows(method)):
-            return sketched, lost
-        sturdier = sturdier_method(method, options.k)
-        if sturdier is None:
-            raise ValueError(
-                f"a {method.name} sketch of {options.k:,} rows loses columns that the data "
-                "identify; raise k, or use estimator='exact'"
-            )
-        method, key = sturdier, key.child("retry")

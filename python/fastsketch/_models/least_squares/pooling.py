@@ -16,9 +16,9 @@ from ...sketches._protocol import held_values, prepare_method
 from ..covariance.factored import Covariance
 from ..estimate import Estimate
 from .doubts import SKEWED
-from .one_pass import ONE_PASS, warn_of_unchecked_aliases
+from .one_pass import ONE_PASS
 from .several import bias_of_mean, fit_sketches, stack_sketches
-from .sketched import Sketched, lost_rank, sketch_source
+from .sketched import Sketched, lost_rank, sketch_source, warn_of_unchecked_aliases
 from .variances import RowWise
 
 

@@ -19,6 +19,8 @@ _MOST_SKETCH_VALUES = 1 << 25
 # Beyond this even a narrow sketch leaves the cache, and each row costs several times more.
 _MOST_SKETCH_ROWS = 100_000
 _ASSUMED_ROWS = 10**7
+# The squared errors of a running pilot's predictors sum to about this many variances per column.
+_PILOT_GAP = 2.2
 
 
 def expected_rows(source: Source) -> int:
@@ -32,15 +34,23 @@ def one_pass_size(source: Source) -> int:
     return max(min(n // 10, max(p + SPARE_ROWS, 10 * p)), min(10 * p + 100, n // 2), p + 10)
 
 
-def refinement_plan(source: Source, tolerance: float) -> tuple[int, float]:
+def running_size(source: Source) -> int:
+    """Half the rows, up to the size at which standard errors are steady."""
+    p, n = len(source.design.names), expected_rows(source)
+    return max(min(n // 2, max(p + SPARE_ROWS, 10 * p)), p + 10)
+
+
+def refinement_plan(source: Source, tolerance: float, piloted: bool = True) -> tuple[int, float]:
     """The k that reaches the tolerance soonest, and the cost of getting there."""
     p, n = len(source.design.names), max(expected_rows(source), 1)
     least = max(p + SPARE_ROWS, 5 * p)
     most = max(least, min(_MOST_SKETCH_VALUES // (p + 2), n // 8, _MOST_SKETCH_ROWS))
+    # The squared distance from what is sketched to the full fit, in units of the noise's variance.
+    gap = min(n, _PILOT_GAP * (p + 4)) if piloted else n
     plans = []
     for passes in range(1, 60):
-        # After that many passes the error is √(n/k)·((p + 1)/k)^(passes/2) standard errors.
-        excess = math.log(n) + 2 * math.log(1.15 * error_multiple(p) / min(tolerance, 1e6))
+        # After that many more passes the error is √(gap/k)·((p + 1)/k)^(passes/2) standard errors.
+        excess = math.log(gap) + 2 * math.log(1.15 * error_multiple(p) / min(tolerance, 1e6))
         needed = (excess + passes * math.log(p + 1)) / (passes + 1)
         k = max(least, math.ceil(math.exp(min(needed, 40))))
         if k <= most:
@@ -63,9 +73,14 @@ def solver_size(source: Source) -> int:
     return min((k for k in sizes if k <= most), key=cost)
 
 
-def exact_is_cheaper(source: Source, tolerance: float, robust: bool) -> bool:
-    exact = _gram_cost(source) * (2 if robust else 1)
-    return exact <= refinement_plan(source, tolerance)[1] + (3 * _pass_cost(source)) * robust
+def exact_is_cheaper(source: Source, tolerance: float, cov_type: str) -> bool:
+    by_row = cov_type in ("HC0", "HC1")
+    exact = _gram_cost(source) * (1 if cov_type == "nonrobust" else 2)
+    if not source.rereadable:
+        # One pass leaves a sketch some error, so the exact fit is worth a few times its cost.
+        return exact <= 4 * _sketch_cost(source, running_size(source)) * (1 + by_row)
+    more = 0 if cov_type == "nonrobust" else 0.7 if by_row else 3
+    return exact <= refinement_plan(source, tolerance)[1] + more * _pass_cost(source)
 
 
 def gram_is_affordable(source: Source, k: int) -> bool:
