@@ -21,7 +21,6 @@ import pyarrow.parquet as pq
 
 import fastsketch as fs
 from fastsketch._base.seeds import Key
-from fastsketch._base.threads import resolve_threads
 from fastsketch._cli.flights import FLIGHTS_FORMULA, load_flights
 from fastsketch._models.least_squares.sketched import start_first_pass
 from fastsketch._passes.products import gradients
@@ -234,7 +233,7 @@ def levels(options):
 
     def nanoseconds(formula):
         encoding, source = best_of(3, lambda: open_table(formula, frame))
-        source.threads, width = resolve_threads(None), source.design.width
+        width = source.design.width
         first = start_first_pass(CountSketch(), 22_000, width, Key(0), False)
         sketch, _ = best_of(3, lambda: source.run(lambda: first))
         refinement, _ = best_of(3, lambda: gradients(source, np.ones((1, width - 1))))
