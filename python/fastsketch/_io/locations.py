@@ -19,7 +19,7 @@ from typing import Any
 
 import pyarrow as pa
 
-_HEAD_BYTES = 512
+_HEAD_BYTES = 4096
 _COPY_BYTES = 2**20
 _USUAL_COMPRESSION = 3
 _COMPRESSIONS: dict[bytes, Callable[[Any], Any]] = {
@@ -76,7 +76,7 @@ class Location(ABC):
 
     @functools.cached_property
     def head(self) -> bytes:
-        """The first few hundred bytes, which tell the format."""
+        """The first bytes, which tell the format."""
         with self.reading(), self._open_head() as file:
             return bytes(file.read(_HEAD_BYTES))
 
