@@ -4,6 +4,7 @@ import datetime
 import io
 import subprocess
 import sys
+import types
 
 import numpy as np
 import openpyxl
@@ -84,6 +85,18 @@ def test_special_missing_values(tmp_path):
     lettered = FRAME.assign(h=FRAME.h.astype(object).mask(absent, "a"))
     pyreadstat.write_dta(lettered, tmp_path / "a.dta", missing_user_values={"h": ["a"]})
     assert_same_fit("y ~ h", tmp_path / "a.dta", FRAME[~absent])
+
+
+def test_labels_from_a_catalog_of_sas(tmp_path, monkeypatch):
+    """No Python package writes a catalog, so its reader is replaced."""
+    labels = {0.0: "low", 1.0: "mid", 2.0: "high"}
+    catalog = types.SimpleNamespace(value_labels={"GRADE": labels})
+    monkeypatch.setattr(pyreadstat, "read_sas7bcat", lambda path, **_: ({}, catalog))
+    pyreadstat.write_sas7bdat(FRAME, tmp_path / "a.sas7bdat", variable_format={"h": "GRADE8."})
+    assert_same_fit("y ~ h", tmp_path, FRAME)
+    (tmp_path / "formats.sas7bcat").write_bytes(b"\0")
+    levels = pd.Categorical.from_codes(FRAME.h, [*labels.values()])
+    assert_same_fit("y ~ h", tmp_path, FRAME.assign(h=levels))
 
 
 def test_stata_dates(tmp_path):

@@ -157,9 +157,15 @@ class SasFile(_StatisticalFile):
         catalogs = f"{stem}.sas7bcat", os.path.join(folder, "formats.sas7bcat")
         if (catalog := next(filter(os.path.isfile, catalogs), None)) is None:
             return {}
-        formats = self._read("read_sas7bcat", catalog)[1].value_labels
-        used = self._metadata.variable_to_label
-        return {name: formats[label] for name, label in used.items() if label in formats}
+        listed_formats = self._read("read_sas7bcat", catalog)[1].value_labels
+        formats = {_format_name(text): labels for text, labels in listed_formats.items()}
+        used = {n: _format_name(text) for n, text in self._metadata.variable_to_label.items()}
+        return {name: formats[text] for name, text in used.items() if text in formats}
+
+
+def _format_name(text: str) -> str:
+    """Without its width, as in GRADE8."""
+    return text.rstrip(".0123456789").upper()
 
 
 class SasTransportFile(_StatisticalFile):
