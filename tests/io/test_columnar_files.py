@@ -119,6 +119,7 @@ def test_polars_categories_through_arrow(hold, dtype, tmp_path):
     assert_same_fit("y ~ x + I(g == 'north') + g.str.startswith('s')", hold(frame, tmp_path), FRAME)
 
 
+@pytest.mark.skipif(not hasattr(pa, "uuid"), reason="Arrow has the type from version 18")
 def test_uuids_as_labels(tmp_path):
     ids = [None if firm == 3 else uuid.UUID(int=firm << 70) for firm in FRAME.firm]
     frame = FRAME.assign(firm=ids)

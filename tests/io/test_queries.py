@@ -17,6 +17,7 @@ from table_support import pieces
 
 FRAME = firms(400).assign(w=lambda f: 1 + f.firm % 3, x=lambda f: f.x.mask(f.index % 50 == 0))
 FORMULA = "y ~ scale(x) + g"
+TABLES = itertools.count()
 
 
 @pytest.fixture(autouse=True)
@@ -34,9 +35,9 @@ def database():
 
 
 def relation(frame, query="select * from t"):
-    connection = duckdb.connect()
-    connection.register("t", pa.table(frame))
-    return connection.sql(query)
+    name = f"t{next(TABLES)}"
+    duckdb.register(name, pa.table(frame))
+    return duckdb.sql(f"with t as (from {name}) {query}")
 
 
 def shuffling(frame):

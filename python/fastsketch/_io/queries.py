@@ -4,7 +4,6 @@ import itertools
 import math
 import sys
 from abc import abstractmethod
-from collections import Counter
 from collections.abc import Callable, Generator, Iterator
 from typing import Any
 
@@ -19,6 +18,7 @@ from .streams import batches_of, peek, tables_of
 # Engines add floats in any order, so what they compute may differ in its last bits.
 _ROUNDING = 1e-9
 _SINGLE_ROUNDING = 1e-6
+_NUMERIC_OBJECTS = ("floating", "integer", "mixed-integer-float")
 
 
 class QueryReader(Reader):
@@ -32,16 +32,19 @@ class QueryReader(Reader):
     def _run(self, columns: list[str]) -> Iterator[Batch]: ...
 
     def batches(self, wanted: Wanted) -> Iterator[Batch]:
-        totals: Counter[str] = Counter()
+        totals: dict[str, float] = {}
+        skipped: set[str] = set()
         rounding = _ROUNDING
         # Rows can be counted only by reading some column.
         for batch in self._run(wanted.columns or self.names[:1]):
             for name, column in batch.columns.items():
-                if (values := _numbers(column.values)) is not None:
-                    totals.update({name: _magnitude(values)})
-                    rounding = _SINGLE_ROUNDING if values.dtype == np.float32 else rounding
+                if name in skipped or (values := _numbers(column.values)) is None:
+                    skipped.add(name)
+                    continue
+                totals[name] = totals.get(name, 0.0) + _magnitude(values)
+                rounding = _SINGLE_ROUNDING if values.dtype == np.float32 else rounding
             yield batch
-        self._check_same_rows(dict(totals), rounding)
+        self._check_same_rows({n: t for n, t in totals.items() if n not in skipped}, rounding)
 
     def _check_same_rows(self, totals: dict[str, float], rounding: float) -> None:
         """A random sample, or a limit without an order, has as many rows each time, but others."""
@@ -57,10 +60,11 @@ class QueryReader(Reader):
 
 def _numbers(values: Any) -> Any:
     if isinstance(values, pd.Series):
-        if values.dtype == object and pd.api.types.infer_dtype(values) in ("floating", "integer"):
-            return values.to_numpy(np.float64, na_value=np.nan)
-        is_plain = isinstance(values.dtype, np.dtype) and values.dtype.kind in "iuf"
-        return values.to_numpy() if is_plain else None
+        if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iuf":
+            return values.to_numpy()
+        present = values.dropna()
+        is_number = pd.api.types.infer_dtype(present) in _NUMERIC_OBJECTS
+        return present.to_numpy(np.float64) if is_number else None
     is_number = pa.types.is_floating(values.type) or pa.types.is_integer(values.type)
     return values.to_numpy() if is_number else None
 
