@@ -24,7 +24,7 @@ FORMATS: list[type[DataFile]] = [
 # What people bring that is not read, by its first bytes.
 _ADVICE = {
     rb"\x93NUMPY": "is a NumPy array; pass numpy.load(path, mmap_mode='r') to fastsketch.fit",
-    rb"SQLite format 3\0": "is a database; pass a function that runs a query and returns the cursor",
+    rb"SQLite format 3\0": "is a database; pass a function that returns the cursor of a query",
     rb".{8}DUCK.\0": "is a database; pass duckdb.connect(path).table(name)",
     rb"ORC.{0,40}\0": "is an ORC file; pass pyarrow.dataset.dataset(path, format='orc')",
     rb".{256}\0ustar": "is a tar archive; unpack it, and pass the folder",
