@@ -20,7 +20,8 @@ from ..covariance.robust import Sandwich, robust_covariance
 from ..estimate import Estimate, require_rows, residual_dof
 from ..least_squares.choose import checked_size
 from ..least_squares.exact import summarise_exactly
-from ..least_squares.one_pass import complete, sketch_of_full_rank
+from ..least_squares.one_pass import complete
+from ..least_squares.one_sketch import sketch_of_full_rank
 from ..least_squares.sizing import expected_rows, one_pass_size
 from ..least_squares.sketched import Sketched
 from ..options import Options
