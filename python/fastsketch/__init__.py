@@ -15,10 +15,12 @@ from ._api.transform import fwht
 from ._base.config import __version__, show_config
 from ._base.warnings import SketchWarning
 from ._results.fit import Fit
+from ._results.several import Fits
 from .sketches._api import sketch
 
 __all__ = [
     "Fit",
+    "Fits",
     "LstsqResult",
     "PooledFit",
     "RegressionSketch",

@@ -278,7 +278,7 @@ def test_shuffled_labels_are_refused():
         ({"X": object()}, TypeError, "array or a frame"),
         ({"X": "data.csv"}, TypeError, "takes arrays"),
         ({"y": np.ones(49)}, ValueError, "50 rows, but y has 49"),
-        ({"y": np.ones((50, 2))}, ValueError, "one column"),
+        ({"y": np.ones((50, 2)), "family": "poisson"}, ValueError, "one column"),
         ({"groups": np.ones(50)}, ValueError, "go together"),
         ({"cov_type": "hc1"}, ValueError, "did you mean 'HC1'"),
         ({"method": "count_sketch"}, ValueError, "did you mean 'countsketch'"),

@@ -38,7 +38,7 @@ def glm(
     rng: Rng = None,
     threads: int | None = None,
     progress: bool | None = None,
-) -> Fit:
+) -> Fit | Any:
     """Fit a generalized linear model to a table, to files or to a stream of batches.
 
     For arrays, give `fit` a family.

@@ -104,11 +104,16 @@ def make_fit(
     estimate: Estimate, design: Design, cov_type: str, *, seed: int, passes: int, dropped: int = 0
 ) -> Fit:
     fit = Fit(seed, passes, cov_type, estimate, design, dropped)
-    for doubt in estimate.doubts:
-        warn(doubt)
-    if fit._aliased_names() and not estimate.missed_columns:
-        warn(
+    for message in warnings_of(fit):
+        warn(message)
+    return fit
+
+
+def warnings_of(fit: Fit) -> list[str]:
+    messages = list(fit._estimate.doubts)
+    if fit._aliased_names() and not fit._estimate.missed_columns:
+        messages.append(
             "these columns are linear combinations of earlier ones, so their coefficients are NaN: "
             + listed(fit._aliased_names())
         )
-    return fit
+    return messages

@@ -74,7 +74,8 @@ def _design(rows: ArrayRows) -> Design:
                 f"fit would need at least {8 * matrix.width**2 >> 30:,} GiB of memory"
             )
         stem = {first: "x", "instruments": "instrument"}.get(argument, argument)
-        made_up = (stem if stem == "y" else f"{stem}{j + 1}" for j in range(matrix.width))
+        alone = stem == "y" and matrix.width == 1
+        made_up = (stem if alone else f"{stem}{j + 1}" for j in range(matrix.width))
         names[argument] = tuple(matrix.names or made_up)
     responses = names.pop("y", ())
     exogenous, endogenous = names[first], names.get("endog", ())

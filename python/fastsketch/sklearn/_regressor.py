@@ -111,7 +111,7 @@ class SketchRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             progress=False,
         )
         # Not `fit_source`, which warns of aliases: they are usual in pipelines.
-        estimate = run_model(source, options)
+        (estimate,) = run_model(source, options)
         self.result_ = Fit(options.key.seed, source.passes, "nonrobust", estimate, source.design, 0)
         params = np.nan_to_num(self.result_.params)
         self.intercept_ = float(params[0]) if self.fit_intercept else 0.0
