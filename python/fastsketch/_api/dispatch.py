@@ -1,7 +1,7 @@
 """From an open source and checked options to the model that they call for, and its `Fit`."""
 
 from .._models.absorb.glm import estimate_absorbed_glm
-from .._models.absorb.linear import estimate_absorbed
+from .._models.absorb.linear import estimate_absorbed, estimate_absorbed_responses
 from .._models.covariance.meat import check_source
 from .._models.estimate import Estimate
 from .._models.glm.estimate import estimate_glm
@@ -35,10 +35,8 @@ def run_model(source: Source, options: Options, family: Family | None = None) ->
     design = source.design
     check_source(source, options)
     if family is None and not design.endogenous:
-        if design.absorbed:
-            _check_one_response(source, "absorbed effects")
-            return [estimate_absorbed(source, options)]
-        return estimate_responses(source, options)
+        estimate = estimate_absorbed_responses if design.absorbed else estimate_responses
+        return estimate(source, options)
     _check_one_response(source, "instruments" if family is None else "a family")
     if family is None:
         if design.absorbed:

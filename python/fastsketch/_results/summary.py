@@ -118,7 +118,7 @@ class Summary:
             return name and f"{printable(name)}: {printable(value).rjust(half - len(name) - 2)}"
 
         return [
-            entry(*left) + "   " + entry(*right).rjust(width - half - 3)
+            entry(*left).ljust(half) + "   " + entry(*right).rjust(width - half - 3)
             for left, right in self._fact_pairs()
         ]
 

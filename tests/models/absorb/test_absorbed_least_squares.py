@@ -183,3 +183,19 @@ def test_a_sketched_fit_counts_the_absorbed_degrees_of_freedom():
         # A sketch leaves a standard error about 1/√k off, and the levels move it by a fifth.
         assert_allclose(np.sqrt(fit.bse**2 - fit.sketch_bse**2), exact.bse, rtol=0.04)
         assert fit.df_resid == exact.df_resid
+
+
+@pytest.mark.parametrize("regressors", ["x1 + x2", "1"])
+@pytest.mark.parametrize("options", [{}, {"cov_type": "cluster", "groups": "b", "weights": "w"}])
+def test_several_responses_share_their_passes(regressors, options):
+    frame = random_panel(9)
+    fits = fs.ols(f"y + count ~ {regressors} | a + b", frame, **options)
+    rows = DummyFit(frame, "ab").frame
+    for name, fit in fits.items():
+        alone = fs.ols(f"{name} ~ {regressors} | a + b", frame, **options)
+        assert_same_fit(fit, alone)
+        assert fit.passes <= alone.passes + 1
+        assert_allclose(fit.predict(rows), alone.predict(rows), atol=1e-8)
+        assert_allclose(
+            [fit.rsquared, fit.rsquared_within], [alone.rsquared, alone.rsquared_within], atol=1e-10
+        )

@@ -5,21 +5,20 @@ regression with a dummy for each level.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Generic, Self
 
 import numpy as np
 
-from ..._base.block import Block, Dense
-from ..._base.native import core
-from ..._base.typing import Floats
-from ..._passes.moments import Moments
+from ..._base.block import Block
+from ..._passes.moments import Moments, ResponseMoments
 from ..._sources.derived import derive
 from ..._sources.source import P, Source
 from ..covariance.factored import Covariance
 from ..estimate import Estimate
-from ..least_squares.choose import estimate_least_squares
+from ..least_squares.choose import estimate_responses
 from ..options import Options
 from .aliases import Columns, Screen, find_aliased
 from .effects import AbsorbedEffects, describe_factors
@@ -32,17 +31,20 @@ Model = Callable[[Source, Options], Estimate]
 _LOOK_UP_COST = 3.0
 
 
-def estimate_absorbed(source: Source, options: Options, inner: Model | None = None) -> Estimate:
-    """`inner` is the model for the rows without their effects; by default, least squares."""
+def estimate_absorbed_responses(source: Source, options: Options) -> list[Estimate]:
+    """Least squares for each response, from one solve on the levels and passes that they share."""
     absorption = absorb(source, options)
-    if inner is not None:
-        return absorption.finish(inner(absorption.source, absorption.options))
     if source.design.names:
-        try:
-            return absorption.finish(estimate_least_squares(absorption.source, absorption.options))
-        except AllAliasedError:
-            pass
+        with suppress(AllAliasedError):
+            estimates = estimate_responses(absorption.source, absorption.options)
+            return [absorption.finish(each, j) for j, each in enumerate(estimates)]
     return absorption.without_slopes()
+
+
+def estimate_absorbed(source: Source, options: Options, inner: Model) -> Estimate:
+    """`inner` is a model of one response, for the rows without their effects."""
+    absorption = absorb(source, options)
+    return absorption.finish(inner(absorption.source, absorption.options))
 
 
 class AllAliasedError(ValueError):
@@ -100,28 +102,24 @@ class Absorption:
             details=(*estimate.details, details),
         )
 
-    def without_slopes(self, response: int = 0) -> Estimate:
-        """The fit of the effects alone, where there is no regressor or every one is aliased."""
-        p, responses = len(self.source.design.names), len(self.source.design.responses)
-        column = partial(_only_column, response - responses)
-        moments = derive(self.source, column).run(partial(Moments))
-        estimate = Estimate(
-            estimator="exact",
-            params=np.zeros(p),
-            aliased=np.arange(p),
-            sampling=Covariance(p),
-            sketching=Covariance(p),
-            rss=moments.total_squares(centred=False),
-            moments=moments,
-            has_constant=True,
+    def without_slopes(self) -> list[Estimate]:
+        """The fits of the effects alone, where there is no regressor or every one is aliased."""
+        p = len(self.source.design.names)
+        left = self.source.run(partial(ResponseMoments, len(self.source.design.responses)))
+        estimates = (
+            Estimate(
+                estimator="exact",
+                params=np.zeros(p),
+                aliased=np.arange(p),
+                sampling=Covariance(p),
+                sketching=Covariance(p),
+                rss=moments.total_squares(centred=False),
+                moments=moments,
+                has_constant=True,
+            )
+            for moments in left.members
         )
-        return self.finish(estimate, response)
-
-
-def _only_column(column: int, block: Block, threads: int) -> list[Block]:
-    (part,) = block.parts
-    assert isinstance(part, Dense)
-    return [replace(block, parts=(Dense(part.values[:, column, None]),))]
+        return [self.finish(each, j) for j, each in enumerate(estimates)]
 
 
 def _with_fewer_dof(covariance: Covariance, before: int, after: int) -> Covariance:
@@ -157,7 +155,7 @@ class WithinSource(Source):
             first = self._parent.run(
                 partial(_FirstPass, make_pass, self._within, self._columns, responses)
             )
-            self.raw_moments = first.moments
+            self.raw_moments = first.spreads.members
             if not first.screen.is_clear():
                 self._zero_aliased()
             if not self._within.zeroed:
@@ -181,34 +179,20 @@ class _FirstPass(Generic[P]):
     ) -> None:
         self.inner = make_inner()
         self.screen = Screen(columns)
-        self.moments = [Moments() for _ in range(responses)]
+        self.spreads = ResponseMoments(responses)
         self._within = within
 
     def update(self, block: Block, threads: int) -> None:
         for raw, changed in self._within.pairs(block, threads):
             self.inner.update(changed, threads)
             self.screen.update(changed, threads)
-            columns = _last_columns(raw, len(self.moments), threads)
-            for moments, y in zip(self.moments, columns, strict=True):
-                moments.update(replace(raw, parts=(Dense(y[:, None]),)), threads)
+            self.spreads.update(raw, threads)
 
     def merge(self, other: Self) -> None:
         self.inner.merge(other.inner)
         self.screen.merge(other.screen)
-        for ours, theirs in zip(self.moments, other.moments, strict=True):
-            ours.merge(theirs)
+        self.spreads.merge(other.spreads)
 
     def __getstate__(self) -> dict[str, object]:
         # A finished pass travels only to be merged, and the effects are large.
         return {name: value for name, value in vars(self).items() if name != "_within"}
-
-
-def _last_columns(block: Block, count: int, threads: int) -> list[Floats]:
-    columns: list[Floats] = []
-    for part in reversed(block.parts):
-        if len(columns) < count:
-            alone = Block((part,), block.rows)
-            columns[:0] = (
-                part.values if isinstance(part, Dense) else core.densify(alone, threads)
-            ).T
-    return columns[-count:]
