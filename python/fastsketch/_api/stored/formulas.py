@@ -10,7 +10,6 @@ import pandas as pd
 
 from ..._formula.expression import Imported
 from ..._formula.model import Factor
-from ..._formula.plan import Plan
 from ..._formula.terms import Term
 from ..._sources.formulas.sources import FormulaSource
 from ..._sources.source import Source
@@ -20,13 +19,13 @@ _MOST_VALUES = 1000
 
 
 def record_formula(text: str, source: Source) -> Formula:
-    if isinstance(source, FormulaSource) and source.entangled:
+    assert isinstance(source, FormulaSource)
+    if source.entangled:
         raise ValueError(
             f"{source.entangled[0]} depends on other rows than its own, so it would mean something "
             "else in each update; store it as a column"
         )
-    # A formula on a Dask frame has a plan too, and its module may not be importable.
-    plan: Plan = vars(source)["plan"]
+    plan = source.plan
     shapes = plan.shapes.items()
     return Formula(
         text,
@@ -38,6 +37,7 @@ def record_formula(text: str, source: Source) -> Formula:
 
 
 def _label(term: Term) -> str:
+    """As version 1 files spell it, which is not always as the formula does."""
     if not term.names:
         return ""
     factors = [name for name, _ in (*term.products[0], *term.categorical)]
