@@ -16,7 +16,8 @@ from . import demo, fit, merge, plan, sketch
 _COMMANDS = (fit, sketch, merge, plan, demo)
 # How the library's messages name an option.
 _KEYWORD = re.compile(
-    r"\b(estimator|method|cov_type|missing|decimal|thousands|intercept)=('[\w.,]+'|True)"
+    r"\b(estimator|method|cov_type|missing|decimal|thousands|intercept|family|link|var_power)="
+    r"""('[\w.,]+'|"\w+"|True|\d(?:\.\d+)?)"""
     r"|the csv option (\w+)\b(?!=)|the csv option "
 )
 
@@ -29,7 +30,7 @@ class _Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     parser = _Parser(
-        prog="fastsketch", description="Least squares on very tall data through random sketches."
+        prog="fastsketch", description="Regression on very tall data through random sketches."
     )
     parser.add_argument("--version", action="version", version=f"fastsketch {__version__}")
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
@@ -70,6 +71,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _report(kind: str, message: object) -> None:
     line = _KEYWORD.sub(_as_flag, " ".join(str(message).split()))
+    line = re.sub(r"\bstorage_options\b=?", "--storage-option", line)
     print(f"fastsketch: {kind}: {printable(line)}", file=sys.stderr)
 
 

@@ -2,20 +2,22 @@
 
 import argparse
 import contextlib
+import json
 import math
 import os
+import re
 import secrets
-import shutil
 import sys
-import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
 from .._api.stored.envelope import starts_as_sketch
+from .._base.roles import MISSING
 from .._sources.source import Source
 from ..sketches._api import METHODS
 
+DATA_HELP = "data files, globs, folders, URLs or -, then the formula"
 CSV_OPTIONS = (
     "delimiter",
     "decimal",
@@ -29,6 +31,7 @@ CSV_OPTIONS = (
 )
 # Programs that read JSON numbers as doubles keep this many bits.
 _SEED_BITS = 53
+_PLAINLY_A_PATH = re.compile(r"~[/\\]|[\w:]+://")
 
 
 def whole_number(text: str) -> int:
@@ -61,7 +64,7 @@ def add_sketch_options(parser: argparse.ArgumentParser, *, stored: bool) -> None
     add("--method", help=f"one of {', '.join(methods)} (default: countsketch)")
     add("--seed", "--rng", type=int, help="seed of the random draws (default: a new one)")
     add("--weights", metavar="COLUMN", help="weights, as for weighted least squares")
-    add("--missing", choices=("drop", "raise"), help="for rows with gaps (default: drop)")
+    add("--missing", choices=MISSING, help="for rows with gaps or infinities (default: drop)")
     add("--threads", type=int, help="the most threads to use")
     add(
         "--progress",
@@ -71,6 +74,13 @@ def add_sketch_options(parser: argparse.ArgumentParser, *, stored: bool) -> None
 
 
 def add_reader_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--storage-option",
+        type=_key_and_value,
+        action="append",
+        metavar="KEY=VALUE",
+        help="for fsspec, where the data are a URL; the value is JSON, or else text",
+    )
     add = parser.add_argument_group("text files, where detection is wrong").add_argument
     add("--delimiter", metavar="CHAR", help="between cells; 'tab' for a tab")
     add("--decimal", metavar="CHAR", help="the decimal mark: . or ,")
@@ -84,6 +94,16 @@ def add_reader_options(parser: argparse.ArgumentParser) -> None:
     add("--text-columns", metavar="NAME", help="columns to read as labels", **many)
 
 
+def _key_and_value(text: str) -> tuple[str, object]:
+    key, equals, value = text.partition("=")
+    if not (key and equals):
+        # The text may be a secret, so it is not repeated.
+        raise argparse.ArgumentTypeError("must have the form KEY=VALUE")
+    with contextlib.suppress(ValueError):
+        return key, json.loads(value)
+    return key, value
+
+
 def seed_of(args: argparse.Namespace) -> int:
     return secrets.randbits(_SEED_BITS) if args.seed is None else int(args.seed)
 
@@ -91,7 +111,7 @@ def seed_of(args: argparse.Namespace) -> int:
 def split_inputs(inputs: Sequence[str]) -> tuple[list[str], str | None]:
     """The paths, and the formula if there is one. It may come first or last."""
     for formula, paths in (inputs[-1], inputs[:-1]), (inputs[0], inputs[1:]):
-        if "~" in formula and not (os.path.exists(formula) or formula.startswith("~/")):
+        if "~" in formula and not (os.path.exists(formula) or _PLAINLY_A_PATH.match(formula)):
             if not paths:
                 raise ValueError("there is a formula but no data; give a file, glob or folder too")
             return list(paths), formula
@@ -102,48 +122,41 @@ def no_formula_error() -> ValueError:
     return ValueError('data need a formula after them, in quotes, as in "y ~ x + C(g)"')
 
 
-@contextlib.contextmanager
 def open_data(
-    args: argparse.Namespace, paths: Sequence[str], formula: str, groups: str | None = None
-) -> Iterator[Source]:
-    """The rows of the files. "-" is standard input, kept in a file so that it can be reread."""
+    args: argparse.Namespace, paths: Sequence[str], formula: str, **roles: object
+) -> Source:
+    """The rows of the files. "-" is standard input."""
     import numpy as np
     import pandas as pd
 
     from .._sources.tables import open_table
 
-    csv = {name: value for name in CSV_OPTIONS if (value := getattr(args, name)) is not None}
-    with contextlib.ExitStack() as stack:
-        if "-" in paths:
-            folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="fastsketch-"))
-            with open(os.path.join(folder, "stdin"), "wb") as copy:
-                shutil.copyfileobj(sys.stdin.buffer, copy)
-            paths = [copy.name if path == "-" else path for path in paths]
-        yield open_table(
-            formula,
-            list(paths),
-            missing=args.missing or "drop",
-            weights=args.weights,
-            groups=groups,
-            csv=csv,
-            namespace={"np": np, "pd": pd},
-            threads=args.threads,
-            progress=args.progress,
-        )
+    return open_table(
+        formula,
+        [sys.stdin.buffer if path == "-" else path for path in paths],
+        missing=args.missing or "drop",
+        csv={name: value for name in CSV_OPTIONS if (value := getattr(args, name)) is not None},
+        storage_options=dict(args.storage_option) if args.storage_option else None,
+        namespace={"np": np, "pd": pd},
+        threads=args.threads,
+        progress=args.progress,
+        weights=args.weights,
+        **roles,
+    )
 
 
 def add_output_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", required=True, metavar="FILE", help="the sketch to write")
 
 
-def check_output(path: str) -> None:
+def check_output(
+    path: str, kind: str = "sketch", is_of_kind: Callable[[str], bool] = starts_as_sketch
+) -> None:
     """Fail before the work, and not after it. A slip must not cost the user a data file."""
     if not os.path.isdir(folder := os.path.dirname(os.path.abspath(path))):
         raise ValueError(f"cannot write {path}: there is no folder {folder}")
     if not os.access(folder, os.W_OK):
         raise ValueError(f"cannot write {path}: the folder {folder} is read-only")
     is_empty = os.path.isfile(path) and not os.path.getsize(path)
-    if os.path.exists(path) and not (is_empty or starts_as_sketch(path)):
-        raise ValueError(
-            f"{path} exists and is not a sketch; remove it, or choose another --output"
-        )
+    if os.path.exists(path) and not (is_empty or is_of_kind(path)):
+        raise ValueError(f"{path} exists and is not a {kind}; remove it, or choose another name")

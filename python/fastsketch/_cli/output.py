@@ -1,29 +1,44 @@
-"""A fit as a table, as JSON or as CSV."""
+"""Fits, one for each response, as a table, or as JSON, CSV, LaTeX or HTML."""
 
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
-from .._base.text import printable
+from .._results.base import design_of, dropped_of, estimate_of
+from .._results.escapes import csv_number, csv_text
 from .._results.fit import Fit
+from .._results.summary import Summary
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
+# A report has those that its model defines.
+_STATISTICS = (
+    *("df_model", "rsquared_adj", "rsquared_within", "ssr", "scale", "fvalue", "f_pvalue"),
+    *("llf", "aic", "bic", "deviance", "null_deviance", "pearson_chi2", "converged", "singletons"),
+)
 
 
-def _table(fit: Fit, alpha: float, target: str) -> str:
-    return f"{fit.summary(alpha, target=target)}\n"
+def _summaries(
+    write: Callable[[Summary], str], fits: Sequence[Fit], alpha: float, target: str
+) -> str:
+    return "\n".join(write(fit.summary(alpha, target=target)).rstrip("\n") + "\n" for fit in fits)
 
 
-def _json(fit: Fit, alpha: float, target: str) -> str:
+def _json(fits: Sequence[Fit], alpha: float, target: str) -> str:
+    reports = [_report(fit, alpha, target) for fit in fits]
+    return json.dumps(reports if len(fits) > 1 else reports[0], indent=2, allow_nan=False) + "\n"
+
+
+def _report(fit: Fit, alpha: float, target: str) -> dict[str, Any]:
+    design, estimate = design_of(fit), estimate_of(fit)
     report = {
-        "response": str(fit._design.responses[0]),
+        "response": _response(fit),
         "nobs": fit.nobs,
-        "dropped": fit._dropped,
+        "dropped": dropped_of(fit),
         "df_resid": fit.df_resid,
-        "rsquared": _number(fit.rsquared),
+        "rsquared": _plain(getattr(fit, "rsquared", None)),
         "cov_type": fit.cov_type,
-        "clusters": fit._estimate.clusters,
+        "clusters": estimate.clusters,
         "estimator": fit.estimator,
         "method": fit.method,
         "k": fit.k,
@@ -31,39 +46,51 @@ def _json(fit: Fit, alpha: float, target: str) -> str:
         "seed": fit.seed,
         "alpha": alpha,
         "target": target,
-        "aliased": [str(name) for name in fit._aliased_names()],
-        "coefficients": _records(fit, alpha, target),
+        "aliased": [str(design.names[j]) for j in estimate.aliased],
+        "absorbed": list(design.absorbed),
+        "warnings": list(estimate.doubts),
     }
-    return json.dumps(report, indent=2, allow_nan=False) + "\n"
+    for name in _STATISTICS:
+        if (value := getattr(fit, name, None)) is not None:
+            report[name] = _plain(value)
+    if (first_stage := getattr(fit, "first_stage", None)) is not None:
+        report["first_stage"] = _records(first_stage)
+    if (sargan := getattr(fit, "sargan", None)) is not None:
+        report["sargan"] = {"statistic": _plain(sargan.statistic), "pvalue": _plain(sargan.pvalue)}
+    return {**report, "coefficients": _records(fit.to_frame(alpha, target=target))}
 
 
-def _csv(fit: Fit, alpha: float, target: str) -> str:
-    records = _records(fit, alpha, target)
-    rows = [list(records[0])] + [
-        [_text_cell(name), *("" if number is None else repr(number) for number in numbers)]
-        for name, *numbers in map(dict.values, records)
-    ]
+def _csv(fits: Sequence[Fit], alpha: float, target: str) -> str:
+    tables, several = [fit.to_frame(alpha, target=target) for fit in fits], len(fits) > 1
+    rows = [["response"] * several + ["name", *tables[0].columns]]
+    for fit, table in zip(fits, tables, strict=True):
+        for name, *numbers in table.itertuples(name=None):
+            labels = [_response(fit)] * several + [str(name)]
+            rows.append([*map(csv_text, labels), *map(csv_number, numbers)])
     return "".join(",".join(row) + "\n" for row in rows)
 
 
-def _records(fit: Fit, alpha: float, target: str) -> list[dict[str, Any]]:
-    columns = fit._columns(alpha, target)
+def _response(fit: Fit) -> str:
+    return str(design_of(fit).responses[0])
+
+
+def _records(table: Any) -> list[dict[str, Any]]:
     return [
-        {"name": str(name), **{key: _number(values[j]) for key, values in columns.items()}}
-        for j, name in enumerate(fit._design.names)
+        {"name": str(name), **dict(zip(table.columns, map(_plain, values), strict=True))}
+        for name, *values in table.itertuples(name=None)
     ]
 
 
-def _number(value: float) -> float | None:
-    return float(value) if math.isfinite(value) else None
+def _plain(value: Any) -> Any:
+    """As JSON can hold it, which has no NaN or infinity."""
+    value = value.item() if hasattr(value, "item") else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _text_cell(name: str) -> str:
-    """Names come from the data: a spreadsheet must not run them, nor a terminal obey them."""
-    name = printable(name)
-    guard = "'" if name.lstrip().startswith(_FORMULA_STARTS) else ""
-    # Always quoted, it stays one cell in a spreadsheet that splits at semicolons too.
-    return '"' + guard + name.replace('"', '""') + '"'
-
-
-FORMATS: dict[str, Callable[[Fit, float, str], str]] = {"table": _table, "json": _json, "csv": _csv}
+FORMATS: dict[str, Callable[[Sequence[Fit], float, str], str]] = {
+    "table": partial(_summaries, Summary.as_text),
+    "json": _json,
+    "csv": _csv,
+    "latex": partial(_summaries, Summary.as_latex),
+    "html": partial(_summaries, Summary.as_html),
+}

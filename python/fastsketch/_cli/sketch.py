@@ -29,7 +29,7 @@ def register(subparsers: Any) -> None:
         "inputs",
         nargs="+",
         metavar="INPUT",
-        help="CSV, Parquet or Arrow files, globs, folders or -, then the formula",
+        help=options.DATA_HELP,
     )
     options.add_output_option(parser)
     options.add_sketch_options(parser, stored=True)
@@ -55,12 +55,12 @@ def _run(args: argparse.Namespace) -> None:
         rng=options.seed_of(args),
         shard=args.shard or 0,
     )
-    with options.open_data(args, paths, formula) as source:
-        record = record_formula(formula, source)
-        if record.state and args.shard is not None:
-            warn(
-                f"{next(iter(record.state))} takes numbers from these data, so this sketch will "
-                "not merge with one of other data; put the numbers in the formula"
-            )
-        take_in(sketch, source, record)
+    source = options.open_data(args, paths, formula)
+    record = record_formula(formula, source)
+    if record.state and args.shard is not None:
+        warn(
+            f"{next(iter(record.state))} takes numbers from these data, so this sketch will not "
+            "merge with one of other data; put the numbers in the formula"
+        )
+    take_in(sketch, source, record)
     save(sketch, args.output)
