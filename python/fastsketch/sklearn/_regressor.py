@@ -3,34 +3,23 @@
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.sparse import issparse
+from sklearn.base import RegressorMixin
 
-from .._api.dispatch import run_model
-from .._api.lstsq import lstsq
 from .._base.typing import Floats, Rng
-from .._models.options import check_options
-from .._results.fit import Fit
-from .._sources.arrays import open_arrays
+from .._models.glm.families import check_family
 from ..sketches import Method
-
-try:
-    from sklearn.base import BaseEstimator, RegressorMixin
-    from sklearn.utils.validation import _check_sample_weight, check_is_fitted, validate_data
-except ImportError as error:
-    raise ImportError(
-        "fastsketch.sklearn needs scikit-learn 1.6 or later; install the sklearn extra, with "
-        'pip install ".[sklearn]" in a clone of fastsketch'
-    ) from error
-
-_SPARSE_FORMATS = ("csr", "csc", "coo")
+from ._linear import LinearModel
 
 
-class SketchRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
-    """Least squares for very tall data, in place of `LinearRegression`.
+class SketchRegressor(RegressorMixin, LinearModel):  # type: ignore[misc]
+    """Least squares or a GLM for very tall data, without a penalty.
+
+    It stands in for `LinearRegression`, `PoissonRegressor`, `GammaRegressor` or `TweedieRegressor`.
 
     Parameters
     ----------
+    family, link, var_power
+        As for `fastsketch.glm`. "binomial" takes proportions; for labels, use `SketchClassifier`.
     fit_intercept
         Whether to fit an intercept.
     k, method, tolerance, threads
@@ -60,9 +49,18 @@ class SketchRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     array([2., 3.])
     """
 
+    # For models that were pickled before there were families.
+    family: str = "gaussian"
+    link: str | None = None
+    var_power: float | None = None
+    _family = check_family("gaussian")
+
     def __init__(
         self,
         *,
+        family: str = "gaussian",
+        link: str | None = None,
+        var_power: float | None = None,
         fit_intercept: bool = True,
         k: int | None = None,
         method: str | Method = "countsketch",
@@ -71,6 +69,9 @@ class SketchRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         random_state: Rng | np.random.RandomState = None,
         threads: int | None = None,
     ) -> None:
+        self.family = family
+        self.link = link
+        self.var_power = var_power
         self.fit_intercept = fit_intercept
         self.k = k
         self.method = method
@@ -81,61 +82,19 @@ class SketchRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit the model, and return it."""
-        rng = self.random_state
-        options = check_options(
-            k=self.k,
-            method=self.method,
-            estimator=self.solver,
-            tolerance=self.tolerance,
-            rng=int(rng.randint(2**31)) if isinstance(rng, np.random.RandomState) else rng,
-        )
-        # The passes find a NaN for nothing, where scikit-learn would read all of X for it.
-        X, y = validate_data(
-            self, X, y, accept_sparse=_SPARSE_FORMATS, y_numeric=True, ensure_all_finite=False
-        )
-        weights = None
-        if sample_weight is not None:
-            weights = _check_sample_weight(sample_weight, X, ensure_non_negative=True)
-        rows = len(y) if weights is None else np.count_nonzero(weights)
-        self.result_: Fit | None = None
-        if 0 < rows <= X.shape[1] + bool(self.fit_intercept):
-            self.intercept_, self.coef_ = self._interpolate(X, y, weights)
-            return self
-
-        source = open_arrays(
-            X,
-            y,
-            intercept=self.fit_intercept,
-            weights=weights,
-            threads=self.threads,
-            progress=False,
-        )
-        # Not `fit_source`, which warns of aliases: they are usual in pipelines.
-        (estimate,) = run_model(source, options)
-        self.result_ = Fit(options.key.seed, source.passes, "nonrobust", estimate, source.design, 0)
-        params = np.nan_to_num(self.result_.params)
-        self.intercept_ = float(params[0]) if self.fit_intercept else 0.0
-        self.coef_ = params[-X.shape[1] :]
+        with self._fitting() as options:
+            self._family = check_family(self.family, self.link, self.var_power)
+            X, y, weights = self._read(X, y, sample_weight, numeric=True)
+            solved = self._solve(X, y, weights, self._family, options)
+            self.intercept_, self.coef_, self.result_ = solved
         return self
 
     def predict(self, X: Any) -> Floats:
-        """The fitted value for each row."""
-        check_is_fitted(self)
-        X = validate_data(self, X, accept_sparse=_SPARSE_FORMATS, reset=False)
-        return np.asarray(X @ self.coef_ + self.intercept_)
+        """The fitted mean for each row."""
+        linear = np.asarray(self._read_new(X) @ self.coef_ + self.intercept_)
+        return self._family.mean_and_slope(linear)[0]
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
+        tags.target_tags.positive_only = self.family != "gaussian"
         return tags
-
-    def _interpolate(self, X: Any, y: NDArray[Any], weights: Floats | None) -> tuple[float, Floats]:
-        weights = np.ones(len(y)) if weights is None else weights
-        used = weights > 0
-        rows = np.column_stack([X.tocsr()[used].toarray() if issparse(X) else X[used], y[used]])
-        if not np.isfinite(rows).all():
-            raise ValueError("X has NaN or infinity; drop those rows or fill in finite values")
-        means = np.average(rows, axis=0, weights=weights[used]) * bool(self.fit_intercept)
-        rows = (rows - means) * np.sqrt(weights[used])[:, None]
-        coef = lstsq(rows[:, :-1], rows[:, -1], threads=self.threads).x
-        return float(means[-1] - means[:-1] @ coef), coef
