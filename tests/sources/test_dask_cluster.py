@@ -4,6 +4,7 @@ import logging
 import os
 import signal
 
+import cloudpickle
 import dask
 import dask.array as da
 import dask.dataframe as dd
@@ -13,7 +14,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fastsketch as fs
-from distributed import Client, LocalCluster, wait
+from distributed import Client, LocalCluster, SchedulerPlugin, wait
+from fastsketch._passes.gram import Gram
+from fastsketch._sources.arrays import open_arrays
 
 CHUNKS, ROWS, P = 12, 20_000, 10
 
@@ -98,6 +101,26 @@ def test_a_persisted_frame(client):
     assert_allclose(fs.ols("y ~ a + b - 1", frame).params, local.params)
     assert_allclose(fs.fit(frame[["a", "b"]], frame.y).params, local.params)
     assert_allclose(fs.fit(frame[["a", "b"]], dd.from_pandas(table.y, 2).persist()).bse, local.bse)
+
+
+def test_a_large_constant_travels_once_and_not_with_each_task(client):
+    table, sizes = np.random.default_rng(0).normal(size=250_000), []
+    scheduler = client.cluster.scheduler
+
+    class Watch(SchedulerPlugin):
+        def transition(self, key, start, finish, *args, **options):
+            if finish == "processing":
+                sizes.append(len(cloudpickle.dumps(scheduler.tasks[key].run_spec)))
+
+    def start_pass():
+        return Gram(2 if len(table) else 0)
+
+    scheduler.add_plugin(Watch(), name="watch")
+    before = bytes_sent(client)
+    assert open_arrays(da.ones((400, 2), chunks=(10, 2))).run(start_pass).nobs == 400
+    scheduler.remove_plugin("watch")
+    # To one worker, and from there to the other.
+    assert table.nbytes < sum(sizes) + bytes_sent(client) - before < 2.5 * table.nbytes
 
 
 def test_an_error_on_a_worker_reaches_the_user(client):
