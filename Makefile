@@ -102,7 +102,7 @@ $(CPP_CHECKS): $(VENV)/tools
 	$(if $(NEEDS),tools/need $(NEEDS))
 	$(BIN)/cmake -S . -B build/$@ -G Ninja -DFASTSKETCH_TESTS=ON -DFASTSKETCH_LEVELS=$(LEVEL) \
 		-DCMAKE_PREFIX_PATH=$(PACKAGES) $(OPTIONS)
-	$(BIN)/cmake --build build/$@ --target test_programs $(TARGETS)
+	$(BIN)/cmake --build build/$@ --target test_programs $(TARGETS) -- -k 0
 	$(BEFORE)
 	$(BIN)/ctest --test-dir build/$@ -L unit --output-on-failure --parallel
 	$(AFTER)
