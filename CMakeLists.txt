@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.24)
-project(fastsketch VERSION 0.1.0 LANGUAGES CXX)
+project(fastsketch VERSION 0.2.0 LANGUAGES CXX)
 
 option(FASTSKETCH_PYTHON "Build the Python extension modules" OFF)
 option(FASTSKETCH_TESTS "Build the C++ tests and benchmarks" OFF)

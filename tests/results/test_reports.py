@@ -67,3 +67,13 @@ def test_maketables_shows_effects_errors_and_each_models_statistics():
     assert [cell == "-" for cell in cells.loc["Deviance"]] == [True, True, False]
     for cell, fit in zip(cells.loc["x"], fits, strict=True):
         assert float(cell.split()[0].rstrip("*")) == pytest.approx(fit.params["x"], abs=5e-4)
+
+
+def test_only_a_sketched_fit_shows_a_seed_and_a_sketching_error():
+    X = np.random.default_rng(0).normal(size=(2000, 2))
+    exact, sketched = (fs.fit(X[:, :1], X[:, 1], estimator=e) for e in ("exact", "complete"))
+    for word in "Seed", "sketch err":
+        assert word in str(sketched.summary())
+        assert word not in str(exact.summary())
+    # A program that reads the CSV finds the same columns in both.
+    assert '"std err","sketch err"' in exact.summary().as_csv()

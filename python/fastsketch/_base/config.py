@@ -5,7 +5,7 @@ import platform
 from .native import core
 from .threads import resolve_threads
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 
 def show_config() -> dict[str, str | int]:

@@ -21,11 +21,13 @@ def summarise(fit: StatisticMembers, alpha: float, target: str) -> Summary:
         "Df Model": f"{fit.df_model:,}",
         "Covariance Type": fit.cov_type,
         "Estimator": estimate.estimator,
-        "Sketch": "none" if estimate.k is None else f"{estimate.method}, k = {estimate.k:,}",
         "Passes": str(fit.passes),
-        "Seed": str(fit.seed),
-        "Target": target,
     }
+    # An exact fit depends on no seed, and has no sketching error to show.
+    is_exact = estimate.estimator == "exact" and target == "population"
+    if not is_exact:
+        sketch = "none" if estimate.k is None else f"{estimate.method}, k = {estimate.k:,}"
+        facts |= {"Sketch": sketch, "Seed": str(fit.seed), "Target": target}
     statistics = _statistics(fit)
     for details in estimate.details:
         statistics |= details.facts()
@@ -35,7 +37,7 @@ def summarise(fit: StatisticMembers, alpha: float, target: str) -> Summary:
     law = "z" if fit._has_z_tests() else "t"
     title = f"{fit._title()} Results"
     columns = fit._columns(alpha, target)
-    return Summary(facts, names, columns, alpha, _notes(fit), title, law, statistics)
+    return Summary(facts, names, columns, alpha, _notes(fit), title, law, statistics, is_exact)
 
 
 def _statistics(fit: StatisticMembers) -> dict[str, str]:

@@ -10,6 +10,7 @@ from .._base.typing import Floats
 from .escapes import csv_number, csv_text, latex_number, latex_text
 
 _LEAST_WIDTH = 78
+_SKETCHING = "sketch err"
 _ROW_HEAD = '<th style="text-align: left">'
 
 
@@ -25,6 +26,7 @@ class Summary:
     _title: str = "Least Squares Regression Results"
     _law: str = "t"
     _statistics: dict[str, str] = field(default_factory=dict)
+    _is_exact: bool = False
 
     def as_text(self) -> str:
         """What `print` shows."""
@@ -95,7 +97,7 @@ class Summary:
             [csv_text(name), *map(csv_number, numbers)]
             for name, *numbers in zip(self._names, *self._columns.values(), strict=True)
         ]
-        table = [list(map(csv_text, self._cells()[0])), *rows]
+        table = [list(map(csv_text, self._header())), *rows]
         parts = [[[csv_text(self._title)]], facts, table, [[csv_text(n)] for n in self._notes]]
         return "\n".join("".join(",".join(row) + "\n" for row in part) for part in parts if part)
 
@@ -122,16 +124,28 @@ class Summary:
             for left, right in self._fact_pairs()
         ]
 
+    def _header(self) -> list[str]:
+        tail, law = self._alpha / 2, self._law
+        return [
+            "",
+            "coef",
+            "std err",
+            _SKETCHING,
+            law,
+            f"P>|{law}|",
+            f"[{tail:g}",
+            f"{1 - tail:g}]",
+        ]
+
     def _cells(self) -> list[list[str]]:
-        tail = self._alpha / 2
-        header = ["", "coef", "std err", "sketch err", self._law, f"P>|{self._law}|"]
-        header += [f"[{tail:g}", f"{1 - tail:g}]"]
+        header = self._header()
         body = [
             [name, *map(_number, row[:3]), _number(row[3], 3), f"{row[4]:.3f}"]
             + [_number(limit) for limit in row[5:]]
             for name, *row in zip(self._names, *self._columns.values(), strict=True)
         ]
-        return [header, *body]
+        shown = [j for j, name in enumerate(header) if not (self._is_exact and name == _SKETCHING)]
+        return [[row[j] for j in shown] for row in (header, *body)]
 
 
 def _tabular(alignment: str, *sections: list[list[str]]) -> list[str]:
