@@ -126,6 +126,22 @@ def test_a_file_on_a_server(name, kind, server):
     assert not re.search(b"sesame|hush", pickle.dumps(fit))
 
 
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda *data, **options: fs.pool(*data, k=40, sketches=2, **options).params,
+        lambda *data, **options: fs.diagnostics.diagnose(*data, k=40, **options).distortion,
+        lambda *data, **options: fs.inference.least_squares(*data, m=40, b=20, **options).bse,
+        lambda *data, **options: fs.inference.iterative_sketching(*data, m=90, **options).bse,
+        lambda *data, **options: fs.inference.singular_values(*data, m=40, b=20, **options).bse,
+    ],
+)
+@pytest.mark.filterwarnings("ignore::fastsketch.SketchWarning")
+def test_every_call_that_takes_a_formula_reads_from_a_server(call, server):
+    found = call("y ~ x", f"{server.url}/plain/a.parquet", storage_options=TOKEN, rng=0)
+    np.testing.assert_allclose(found, call("y ~ x", FRAME, rng=0))
+
+
 def test_only_the_columns_in_use_are_fetched(server):
     server.sent.clear()
     url = f"{server.url}/ranges/wide.parquet"

@@ -31,9 +31,12 @@ def pool(
     estimator: str = "complete",
     intercept: bool = False,
     weights: Any = None,
+    missing: str | None = None,
     csv: Mapping[str, object] | None = None,
+    storage_options: Mapping[str, object] | None = None,
     rng: Rng = None,
     threads: int | None = None,
+    progress: bool | None = None,
 ) -> PooledFit:
     """Make several sketches in one pass, fit each, and average the coefficients.
 
@@ -50,8 +53,8 @@ def pool(
         heteroskedasticity. Otherwise each sketch is drawn from all the rows, independently.
     estimator
         "complete", "partial" or "combined".
-    intercept, weights, csv, rng, threads
-        As for `fit` and `ols`.
+    intercept, weights, missing, csv, storage_options, rng, threads, progress
+        As for `fit` with arrays, and for `ols` with a formula.
 
     Examples
     --------
@@ -75,8 +78,11 @@ def pool(
         caller_variables(),
         intercept=intercept,
         weights=weights,
+        missing=missing,
         csv=csv,
+        storage_options=storage_options,
         threads=threads,
+        progress=progress,
     )
     k = checked_size(chosen, k, len(source.design.names))
     pooled = pool_source(source, chosen, k, count, estimator, Key(seed))

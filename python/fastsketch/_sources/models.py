@@ -20,6 +20,13 @@ def caller_variables() -> dict[str, object]:
     return {**frame.f_globals, **frame.f_locals}
 
 
+def formula_missing(X: Any, missing: str) -> str | None:
+    """For a call whose result does not count dropped rows, and so takes complete arrays only."""
+    if missing != "drop" and not isinstance(X, str):
+        raise ValueError("options for missing values go with a formula; arrays must be complete")
+    return missing if isinstance(X, str) else None
+
+
 def open_source(
     X: Any,
     y: Any,
@@ -27,7 +34,7 @@ def open_source(
     *,
     intercept: bool = False,
     weights: Any = None,
-    missing: str = "drop",
+    missing: str | None = None,
     csv: Mapping[str, object] | None,
     storage_options: Mapping[str, object] | None = None,
     threads: int | None,
@@ -35,10 +42,13 @@ def open_source(
     name: str = "X",
     needs_response: bool = True,
 ) -> Source:
-    """The source of arrays X and y, or of a formula X on the table y."""
+    """The source of arrays X and y, or of a formula X on the table y.
+
+    By default, as in `fit` and `ols`, arrays must be complete and a formula drops missing values.
+    """
     if not isinstance(X, str):
-        if missing != "drop" or csv is not None:
-            raise ValueError("missing and csv go with a formula; arrays must be complete")
+        if csv is not None or storage_options is not None:
+            raise ValueError("csv and storage_options go with a formula and its files")
         if y is None and needs_response:
             raise TypeError("y must be an array, not None")
         source = open_arrays(
@@ -46,6 +56,7 @@ def open_source(
             y,
             intercept=intercept,
             weights=weights,
+            missing="raise" if missing is None else missing,
             name=name,
             threads=threads,
             progress=progress,
@@ -60,7 +71,7 @@ def open_source(
         source = open_table(
             X,
             y,
-            missing=missing,
+            missing="drop" if missing is None else missing,
             weights=weights,
             csv=csv,
             storage_options=storage_options,

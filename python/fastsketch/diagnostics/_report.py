@@ -97,9 +97,12 @@ def diagnose(
     method: str | Method = "countsketch",
     intercept: bool = False,
     weights: Any = None,
+    missing: str | None = None,
     csv: Mapping[str, object] | None = None,
+    storage_options: Mapping[str, object] | None = None,
     rng: Rng = None,
     threads: int | None = None,
+    progress: bool | None = None,
 ) -> Diagnosis:
     """Check a sketch against the data. It takes three or four passes, and O(np²) steps.
 
@@ -107,7 +110,7 @@ def diagnose(
     ----------
     X, y
         As for `fastsketch.fit`; or a formula and its data, as for `fastsketch.ols`.
-    k, method, intercept, weights, csv, rng, threads
+    k, method, intercept, weights, missing, csv, storage_options, rng, threads, progress
         As for those. With a fit's `k` and its `seed` as `rng`, this is the first sketch it drew.
 
     Examples
@@ -127,8 +130,11 @@ def diagnose(
         caller_variables(),
         intercept=intercept,
         weights=weights,
+        missing=missing,
         csv=csv,
+        storage_options=storage_options,
         threads=threads,
+        progress=progress,
     )
     require_rereadable(source, "diagnose", "a pass for the sketch")
     k = checked_size(chosen, k, len(source.design.names))

@@ -17,7 +17,7 @@ from .._base.warnings import warn
 from .._linalg.factor import Factor, solve_sketch
 from .._models.least_squares.sizing import expected_rows
 from .._passes.products import NormalProducts
-from .._sources.models import caller_variables, open_source
+from .._sources.models import caller_variables, formula_missing, open_source
 from ..sketches import Method
 from ..sketches._api import resolve_method
 from ..sketches._law import Law
@@ -49,6 +49,7 @@ def iterative_sketching(
     weights: Any = None,
     missing: str = "drop",
     csv: Mapping[str, object] | None = None,
+    storage_options: Mapping[str, object] | None = None,
     rng: Rng = None,
     threads: int | None = None,
     progress: bool | None = None,
@@ -78,7 +79,7 @@ def iterative_sketching(
         The number of small runs.
     method : str or Method
         The sketch.
-    intercept, weights, missing, csv, rng, threads, progress
+    intercept, weights, missing, csv, storage_options, rng, threads, progress
         As for `fastsketch.fit` and `fastsketch.ols`.
 
     Returns
@@ -118,8 +119,9 @@ def iterative_sketching(
         caller_variables(),
         intercept=intercept,
         weights=weights,
-        missing=missing,
+        missing=formula_missing(X, missing),
         csv=csv,
+        storage_options=storage_options,
         threads=threads,
         progress=progress,
     )

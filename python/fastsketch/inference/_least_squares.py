@@ -21,7 +21,7 @@ from .._models.least_squares.several import bias_of_mean, stack_sketches
 from .._models.least_squares.sketched import Sketched
 from .._models.least_squares.variances import Projection, RowWise
 from .._models.options import check_pairing
-from .._sources.models import caller_variables, open_source
+from .._sources.models import caller_variables, formula_missing, open_source
 from ..sketches import Method
 from ..sketches._api import resolve_method
 from ._errors import SampledErrors, StudentErrors
@@ -58,6 +58,7 @@ def least_squares(
     weights: Any = None,
     missing: str = "drop",
     csv: Mapping[str, object] | None = None,
+    storage_options: Mapping[str, object] | None = None,
     rng: Rng = None,
     threads: int | None = None,
     progress: bool | None = None,
@@ -84,7 +85,7 @@ def least_squares(
         "bootstrap", and 50 for "plug_in" and "aggregation".
     method : str or Method
         The sketch. If it merges rare categories, a sturdier one takes its place in a new pass.
-    intercept, weights, missing, csv, rng, threads, progress
+    intercept, weights, missing, csv, storage_options, rng, threads, progress
         As for `fastsketch.fit` and `fastsketch.ols`.
 
     Returns
@@ -119,8 +120,9 @@ def least_squares(
         caller_variables(),
         intercept=intercept,
         weights=weights,
-        missing=missing,
+        missing=formula_missing(X, missing),
         csv=csv,
+        storage_options=storage_options,
         threads=threads,
         progress=progress,
     )

@@ -12,7 +12,7 @@ from .._base.checks import check_choice, check_flag, check_integer
 from .._base.typing import Floats, Rng
 from .._base.warnings import warn
 from .._passes.products import NormalProducts
-from .._sources.models import caller_variables, open_source
+from .._sources.models import caller_variables, formula_missing, open_source
 from ..sketches import Method
 from ..sketches._api import resolve_method
 from ..sketches._law import Law
@@ -39,6 +39,7 @@ def singular_values(
     method: str | Method = "countsketch",
     missing: str = "drop",
     csv: Mapping[str, object] | None = None,
+    storage_options: Mapping[str, object] | None = None,
     rng: Rng = None,
     threads: int | None = None,
     progress: bool | None = None,
@@ -64,7 +65,7 @@ def singular_values(
         The number of small sketches: by default 100 for "subrandomization", and 50 for "plug_in".
     method : str or Method
         The sketch.
-    missing, csv, rng, threads, progress
+    missing, csv, storage_options, rng, threads, progress
         As for `fastsketch.ols`.
 
     Returns
@@ -96,8 +97,9 @@ def singular_values(
         A,
         data,
         caller_variables(),
-        missing=missing,
+        missing=formula_missing(A, missing),
         csv=csv,
+        storage_options=storage_options,
         threads=threads,
         progress=progress,
         name="A",

@@ -91,3 +91,24 @@ def test_copies_of_the_data_that_cannot_fit_are_refused():
     X = np.broadcast_to(1.0, (10**7, 10))
     with pytest.raises(ValueError, match="10,000 cosine sketches would need"):
         fs.pool(X, X[:, 0], k=50, sketches=10_000, method="cosine")
+
+
+@pytest.mark.parametrize("call", [fs.pool, fs.diagnostics.diagnose])
+def test_missing_values_are_treated_as_by_fit_and_ols(call):
+    X, y = regression_data()
+    X[7, 1] = np.nan
+    complete = np.delete(X, 7, axis=0), np.delete(y, 7)
+    frame, formula = as_table(X, y)
+
+    def outcome(*data, **options):
+        result = call(*data, k=200, method="countsketch", rng=0, **options)
+        return result.params if call is fs.pool else result.largest_leverage
+
+    expected = outcome(*complete, intercept=True)
+    np.testing.assert_allclose(outcome(X, y, intercept=True, missing="drop"), expected)
+    np.testing.assert_allclose(
+        outcome(formula, frame), outcome(X, y, intercept=True, missing="drop")
+    )
+    for data, options in [((X, y), {}), ((formula, frame), {"missing": "raise"})]:
+        with pytest.raises(ValueError, match="row 7"):
+            outcome(*data, **options)
