@@ -33,17 +33,20 @@ CALLS = {
 
 
 def report(data, call, X, y, runs):
-    full, hits, warned = np.linalg.lstsq(X, y, rcond=None)[0], [], 0
+    full, hits, warned = np.linalg.lstsq(X, y, rcond=None)[0], [], []
     for seed in range(runs):
         with warnings.catch_warnings(record=True, action="always") as caught:
             result = CALLS[call](X, y, rng=seed, threads=1)
         is_fit = isinstance(result, fs.Fit)
         low, high = (result.conf_int(target="full_data") if is_fit else result.conf_int()).T
         hits.append((low <= full) & (full <= high))
-        warned += bool(caught)
-    coverage = np.mean(hits, axis=0)
-    span = f"{coverage.min():.3f} to {coverage.max():.3f}"
-    print(f"{data:16}{call:19}covers {span}, warns {warned / runs:.3f}", flush=True)
+        warned.append([bool(caught)])
+    coverage, silent = np.mean(hits, axis=0), np.mean(~np.logical_or(hits, warned), axis=0)
+    print(
+        f"{data:16}{call:19}covers {coverage.min():.3f} to {coverage.max():.3f}, "
+        f"warns {np.mean(warned):.3f}, misses in silence up to {silent.max():.3f}",
+        flush=True,
+    )
 
 
 def skewed(runs):
