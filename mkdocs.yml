@@ -10,7 +10,9 @@ nav:
   - Intervals: intervals.md
   - Sketches: sketches.md
   - Choosing k: planning.md
-  - Formulas and files: data.md
+  - Data: data.md
+  - Formulas: formulas.md
+  - Files and queries: files.md
   - Stored sketches and Dask: distributed.md
   - Command line: cli.md
   - Other algorithms: inference.md
