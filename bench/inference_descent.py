@@ -123,16 +123,16 @@ def support_vectors(trials: int, optimizer: str) -> None:
         )
 
 
-def adam_runs(copies: int):
+def adam_runs(X, y, copies: int):
     """The manual's Adam as run(size, rng), in independent copies that each fill a row."""
 
     def run(size, rng):
-        theta, mean, square = np.zeros((3, copies, len(THETA)))
+        theta, mean, square = np.zeros((3, copies, X.shape[1]))
         for t in range(1, size + 1):
-            X = rng.standard_normal((copies, 8, len(THETA)))
-            y = rng.random((copies, 8)) < special.expit(X @ THETA)
-            slopes = special.expit(np.einsum("cij,cj->ci", X, theta)) - y
-            gradient = np.einsum("ci,cij->cj", slopes, X) / 8
+            rows = rng.integers(len(y), size=(copies, 8))
+            batch = X.take(rows, axis=0)
+            slopes = special.expit((batch @ theta[..., None])[..., 0]) - y[rows]
+            gradient = (slopes[:, None] @ batch)[:, 0] / 8
             mean += 0.1 * (gradient - mean)
             square += 0.001 * (gradient**2 - square)
             direction = mean / (1 - 0.9**t) / (np.sqrt(square / (1 - 0.999**t)) + 1e-8)
@@ -142,14 +142,13 @@ def adam_runs(copies: int):
     return run
 
 
-def adam(trials: int) -> None:
-    print_header(
-        "Logistic regression by Adam: m = 10,000, b = 1,000, K = 19, all five coefficients",
-        *("By", "Coverage", "Length"),
-    )
-    # Both methods see the same runs.
-    run, known = adam_runs(trials), {}
+def adam_coverage(copies: int, m: int = 10_000, b: int = 1000) -> dict:
+    """For each method: whether each copy's intervals hold the minimizer, and their lengths."""
+    X, y = logistic_data(np.random.default_rng(0), 20_000)
+    minimizer = fs.fit(X, y, family="binomial", estimator="exact").params
+    run, known, found = adam_runs(X, y, copies), {}, {}
 
+    # Both methods see the same runs.
     def remembered(size, rng):
         key = rng.random()
         if key not in known:
@@ -158,7 +157,16 @@ def adam(trials: int) -> None:
 
     for by in METHODS:
         infer = getattr(fs.inference, by)
-        result = infer(remembered, 10_000, 1000, runs=19, rate=lambda size: size**0.3, rng=0)
+        result = infer(remembered, m, b, runs=19, rate=lambda size: size**0.3, rng=0)
         low, high = np.moveaxis(result.conf_int(ALPHA), -1, 0)
-        hits = (low <= THETA) & (high >= THETA)
-        print_row(by, f"{hits.mean():.3f}", f"{np.mean(high - low):.3f}")
+        found[by] = (low <= minimizer) & (minimizer <= high), high - low
+    return found
+
+
+def adam(trials: int) -> None:
+    print_header(
+        "Logistic regression by Adam: m = 10,000, b = 1,000, K = 19, all five coefficients",
+        *("By", "Coverage", "Length"),
+    )
+    for by, (hits, lengths) in adam_coverage(trials).items():
+        print_row(by, f"{hits.mean():.3f}", f"{lengths.mean():.3f}")
