@@ -59,6 +59,16 @@ def test_a_size_gets_its_chances(run):
     assert f"convergence is {planning.convergence_probability(250, 20):.3f}" in output
 
 
+def test_a_size_gets_its_power_and_the_bound_for_a_uniform_sample(run):
+    output = run(
+        "-n 1e7 -p 10 -k 55644 --eps 0.1 --leverage 5e-6 --effect 0.01 --se 0.03 --pilot-size 1000"
+    )
+    assert "an effect of 0.01 is 0.800" in output
+    assert (
+        f"at least {planning.uniform_embedding_bound(55_644, 10**7, 10, 0.1, 5e-6):.3f}" in output
+    )
+
+
 def test_a_goal_beyond_the_data_is_marked_without_a_warning(run):
     assert "use all" in run("-n 1000 -p 3 --goal t-statistic -t 2")
 

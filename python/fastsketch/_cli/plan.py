@@ -167,3 +167,9 @@ def _chances(args: argparse.Namespace) -> Iterator[str]:
     embeds = planning.embedding_probability(args.k, args.p, args.eps)
     yield f"  of squared lengths within 1 +/- {args.eps} is {embeds:.3f}"
     yield f"  of convergence is {planning.convergence_probability(args.k, args.p):.3f}"
+    if args.leverage is not None:
+        bound = planning.uniform_embedding_bound(args.k, args.n, args.p, args.eps, args.leverage)
+        yield f"  of such lengths from one uniform sample is at least {bound:.3f}"
+    if args.effect is not None:
+        power = planning.power(args.k, args.pilot_size, args.se, args.effect, alpha=args.alpha)
+        yield f"  of detecting an effect of {args.effect:g} is {power:.3f}"
