@@ -1,9 +1,11 @@
 #include <pybind11/stl.h>
 
+#include <optional>
 #include <tuple>
 
 #include "../interruptible.hpp"
 #include "bindings.hpp"
+#include "fastsketch/census.hpp"
 #include "fastsketch/level_solver.hpp"
 #include "views.hpp"
 
@@ -90,21 +92,49 @@ py::tuple find_keys(const Indexes& indexes, const Arrays& columns, int threads) 
                         }));
 }
 
+// A row's marks and cluster labels, and the records that they are added to.
+using Tally = std::tuple<Arrays, Arrays, Arrays>;
+
+Jobs tally_jobs(Codes codes, const Tally& tally) {
+  const auto& [marks, clusters, census] = tally;
+  const KeyColumns words = to_keys(marks, codes.rows), labels = to_keys(clusters, codes.rows);
+  const Index width = 1 + std::ssize(words) + 2 * std::ssize(labels);
+  return census_jobs(codes, words, labels,
+                     to_levels<std::uint64_t>(census, "census", codes.factors, width));
+}
+
+void run_on_rows(const Jobs& jobs, Codes codes, int threads) {
+  interruptible(threads, [&](const Workers& team) {
+    run_jobs(jobs, team.for_cost(4.0 * codes.rows * std::ssize(jobs)));
+  });
+}
+
+void count_rows(py::handle row_codes, const Tally& tally, int threads) {
+  const Codes codes = to_codes(row_codes);
+  run_on_rows(tally_jobs(codes, tally), codes, threads);
+}
+
 void level_sums(py::handle rows, py::handle shift, py::handle row_codes, const Arrays& sums,
-                const Arrays& totals, py::handle squares, int threads) {
+                const Arrays& totals, py::handle squares, const Tables& tables,
+                const std::optional<Tally>& tally, int threads) {
   const Block block = to_block(rows);
   const Codes codes = to_codes(row_codes);
   require(codes.rows == block.rows, "codes", "have the block's rows");
   const Contiguous<const double> centre(shift, "shift", {block.width()});
-  const Contiguous<double> norms(squares, "squares", {block.width()});
+  double* const norms =
+      squares.is_none() ? nullptr : Contiguous<double>(squares, "squares", {block.width()}).data;
   const auto to = to_levels<double>(sums, "sums", codes.factors, block.width());
   const auto weights = to_levels<double>(totals, "totals", codes.factors, kAnySize);
   for (Index f = 0; f < codes.factors; ++f) {
     require(to[f].levels == weights[f].levels, "sums and totals", "have the same levels");
   }
-  interruptible(threads, [&](const Workers& team) {
-    add_level_sums(block, centre.data, codes, to, weights, norms.data, team);
-  });
+  // The longest jobs go first.
+  Jobs jobs = table_jobs(codes, block.weights, to_crossings(tables, codes.factors));
+  for (const Jobs& more : {level_sum_jobs(block, centre.data, codes, to, weights, norms),
+                           tally ? tally_jobs(codes, *tally) : Jobs{}}) {
+    jobs.insert(jobs.end(), more.begin(), more.end());
+  }
+  run_on_rows(jobs, codes, threads);
 }
 
 py::object subtract(py::handle rows, py::handle shift, py::handle row_codes, const Arrays& effects,
@@ -123,30 +153,12 @@ py::object subtract(py::handle rows, py::handle shift, py::handle row_codes, con
   return by_columns ? py::object(out.attr("T")) : py::object(out);
 }
 
-void tally(py::handle row_codes, const Arrays& marks, const Arrays& clusters, const Arrays& census,
-           int threads) {
-  const Codes codes = to_codes(row_codes);
-  const KeyColumns words = to_keys(marks, codes.rows), labels = to_keys(clusters, codes.rows);
-  const Index width = 1 + std::ssize(words) + 2 * std::ssize(labels);
-  const auto to = to_levels<std::uint64_t>(census, "census", codes.factors, width);
-  interruptible(threads,
-                [&](const Workers& team) { add_to_census(codes, words, labels, to, team); });
-}
-
 Index peel(const Indexes& indexes, const Arrays& census, Index width) {
   check_indexes(indexes, census);
   require(width > std::ssize(indexes), "a record", "hold a count and the keys");
   const auto records = to_levels<std::uint64_t>(census, "census", std::ssize(indexes), width);
   const py::gil_scoped_release release;
   return remove_singletons(indexes, records, width);
-}
-
-void cross(py::handle row_codes, py::handle weights, const Tables& tables, int threads) {
-  const Codes codes = to_codes(row_codes);
-  const double* const row_weights = optional_column(weights, "weights", codes.rows);
-  const std::vector<Crossing> crossings = to_crossings(tables, codes.factors);
-  interruptible(threads,
-                [&](const Workers& team) { add_to_tables(codes, row_weights, crossings, team); });
 }
 
 void add_table(CrossTable& table, CrossTable& other, py::handle rows, py::handle columns,
@@ -214,7 +226,7 @@ LevelIndex index_of(py::handle keys) {
 }
 
 py::tuple solve(const Arrays& totals, const Tables& tables, Index eliminated, const Arrays& sums,
-                py::handle allowed, Index most_steps, int threads) {
+                py::handle allowed, Index most_steps, py::handle reduced, int threads) {
   const Index factors = std::ssize(totals);
   const Contiguous<const double> limits(allowed, "allowed", {kAnySize});
   const LevelSystem system{to_levels<const double>(totals, "totals", factors, kAnySize),
@@ -231,8 +243,13 @@ py::tuple solve(const Arrays& totals, const Tables& tables, Index eliminated, co
     require(values[f].levels == system.totals[f].levels, "sums and totals", "have the same levels");
     require(crossed[f] == (f != eliminated), "each factor", "cross the eliminated one once");
   }
+  Index others = -values[eliminated].levels;
+  for (const PerLevel<double>& each : values) others += each.levels;
+  double* const right =
+      reduced.is_none() ? nullptr
+                        : Contiguous<double>(reduced, "reduced", {others, limits.length()}).data;
   const LevelSolution solution = interruptible(threads, [&](const Workers& team) {
-    return solve_levels(system, values, limits.length(), limits.data, most_steps, team);
+    return solve_levels(system, values, limits.length(), limits.data, most_steps, right, team);
   });
   return py::make_tuple(to_array(solution.errors), solution.steps, solution.factor_entries);
 }
@@ -261,9 +278,8 @@ void bind(py::module_& module) {
   module.def("find_levels", find_keys);
   module.def("add_level_sums", level_sums);
   module.def("subtract_effects", subtract);
-  module.def("add_to_census", tally);
+  module.def("add_to_census", count_rows);
   module.def("remove_singletons", peel);
-  module.def("add_to_tables", cross);
   module.def("solve_levels", solve);
 }
 

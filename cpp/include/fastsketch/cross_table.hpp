@@ -105,8 +105,8 @@ struct Crossing {
   CrossTable* table;
 };
 
-void add_to_tables(Codes codes, const double* weights, const std::vector<Crossing>& crossings,
-                   const Workers& workers);
+// They add some rows to each table.
+Jobs table_jobs(Codes codes, const double* weights, const std::vector<Crossing>& crossings);
 
 // Numbers the sets of levels that pairs connect, in the order of their first columns, and returns
 // how many there are. Rows without entries get kNoLevel. `of_rows` may be null.

@@ -27,7 +27,14 @@ class LevelIndex {
   // A key that was never added gets kNoLevel.
   void find(const std::uint64_t* keys, Index rows, Code* codes) const;
 
+  // Whether the last rows that were added had few new levels.
+  bool is_settled() const { return settled_; }
+
  private:
+  // Returns the first row whose key has no slot.
+  template <class Slot>
+  Index add_while_room(const std::uint64_t* keys, const double* weights, Index begin, Index end,
+                       Code* codes, std::vector<Index>& firsts, Slot slot_of);
   void make_room(const std::uint64_t* keys, Index rows);
   void rebuild(bool by_value, std::uint64_t base, Index slots);
   Index hashed_slot(std::uint64_t key) const;
@@ -35,6 +42,7 @@ class LevelIndex {
   std::vector<std::uint64_t> keys_;
   std::vector<Code> slots_;
   bool by_value_ = true;
+  bool settled_ = false;
   // The key of slot 0, where slots go by value.
   std::uint64_t base_ = 0;
   std::int64_t lowest_ = INT64_MAX;
@@ -52,6 +60,18 @@ struct Codes {
 };
 
 using KeyColumns = std::vector<const std::uint64_t*>;
+
+// A row-major matrix with a row for each level of a factor.
+template <class T>
+struct PerLevel {
+  T* data;
+  Index levels;
+};
+
+// Work on some rows, as jobs that share no output. Each factor or table gives only one, so those of
+// several kernels are run together, to keep the workers busy.
+using Jobs = std::vector<std::function<void()>>;
+void run_jobs(const Jobs& jobs, const Workers& workers);
 
 // LevelIndex::add for each factor. Returns the `firsts` of each.
 std::vector<std::vector<Index>> add_levels(const std::vector<LevelIndex*>& indexes,

@@ -26,8 +26,11 @@ struct LevelSolution {
 
 // Replaces `sums`, which has `width` columns, by the effects. It stops at errors of `allowed`, at
 // the limit of rounding, or after `most_steps`.
+//
+// Unless it is null, `reduced` gets the other factors' sums less what the eliminated one explains
+// of them, with the factors in the order of their tables with that one.
 LevelSolution solve_levels(const LevelSystem& system, const std::vector<PerLevel<double>>& sums,
-                           Index width, const double* allowed, Index most_steps,
+                           Index width, const double* allowed, Index most_steps, double* reduced,
                            const Workers& workers);
 
 }  // namespace fastsketch

@@ -3,7 +3,6 @@
 #include <numeric>
 
 #include "parts.hpp"
-#include "uneven_tasks.hpp"
 
 namespace fastsketch {
 namespace {
@@ -185,13 +184,15 @@ Index CrossTable::bytes() const {
   return total;
 }
 
-void add_to_tables(Codes codes, const double* weights, const std::vector<Crossing>& crossings,
-                   const Workers& workers) {
-  run_uneven(workers.for_cost(8.0 * codes.rows), std::ssize(crossings), [&](Index t) {
-    const Crossing& crossing = crossings[t];
-    crossing.table->add(codes.of(crossing.row_factor), codes.of(crossing.column_factor), weights,
-                        codes.rows);
-  });
+Jobs table_jobs(Codes codes, const double* weights, const std::vector<Crossing>& crossings) {
+  Jobs jobs;
+  for (const Crossing& crossing : crossings) {
+    jobs.push_back([=] {
+      crossing.table->add(codes.of(crossing.row_factor), codes.of(crossing.column_factor), weights,
+                          codes.rows);
+    });
+  }
+  return jobs;
 }
 
 Index find_components(const CrossTable& table, Index rows, Index columns, Code* of_rows,

@@ -31,8 +31,13 @@ class Solver {
         direction_(size_),
         work_(size_) {}
 
-  void solve(const Panel& panel, const double* allowed, LevelSolution& result) {
+  void solve(const Panel& panel, const double* allowed, double* reduced, LevelSolution& result) {
     schur_.reduce(panel, residual_.data());
+    for (Index i = 0; reduced && i < size_; ++i) {
+      for (Index lane = 0; lane < panel.lanes(); ++lane) {
+        reduced[i * panel.width + panel.first + lane] = residual_[i][lane];
+      }
+    }
     solution_.clear();
     best_.clear();
     for (Index lane = 0; lane < 4; ++lane) {
@@ -143,14 +148,14 @@ class Solver {
 }  // namespace
 
 LevelSolution solve_levels(const LevelSystem& system, const std::vector<PerLevel<double>>& sums,
-                           Index width, const double* allowed, Index most_steps,
+                           Index width, const double* allowed, Index most_steps, double* reduced,
                            const Workers& workers) {
   // Two factors may be balanced, and need a single step.
   const Index steps = sums.size() > 2 ? kUsualSteps : 2;
   Solver solver(system, steps * ceil_div(width, 4), most_steps, workers);
   LevelSolution result;
   for (Index first = 0; first < width; first += 4)
-    solver.solve({sums, width, first}, allowed, result);
+    solver.solve({sums, width, first}, allowed, reduced, result);
   return result;
 }
 

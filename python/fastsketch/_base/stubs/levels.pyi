@@ -10,6 +10,7 @@ from ..typing import Floats
 _Words: TypeAlias = NDArray[np.uint64]
 _Codes: TypeAlias = NDArray[np.int32]
 _Tables: TypeAlias = Sequence[tuple[int, int, CrossTable]]
+_Tally: TypeAlias = tuple[Sequence[_Words], Sequence[_Words], Sequence[_Words]]
 
 class LevelIndex:
     def __init__(self, keys: _Words = ..., /) -> None: ...
@@ -38,7 +39,9 @@ def add_level_sums(
     codes: _Codes,
     sums: Sequence[Floats],
     totals: Sequence[Floats],
-    squares: Floats,
+    squares: Floats | None,
+    tables: _Tables,
+    tally: _Tally | None,
     threads: int,
     /,
 ) -> None: ...
@@ -51,20 +54,10 @@ def subtract_effects(
     threads: int,
     /,
 ) -> Floats: ...
-def add_to_census(
-    codes: _Codes,
-    marks: Sequence[_Words],
-    clusters: Sequence[_Words],
-    census: Sequence[_Words],
-    threads: int,
-    /,
-) -> None: ...
+def add_to_census(codes: _Codes, tally: _Tally, threads: int, /) -> None: ...
 def remove_singletons(
     indexes: Sequence[LevelIndex], census: Sequence[_Words], width: int, /
 ) -> int: ...
-def add_to_tables(
-    codes: _Codes, weights: Floats | None, tables: _Tables, threads: int, /
-) -> None: ...
 def solve_levels(
     totals: Sequence[Floats],
     tables: _Tables,
@@ -72,6 +65,7 @@ def solve_levels(
     sums: Sequence[Floats],
     allowed: Floats,
     most_steps: int,
+    reduced: Floats | None,
     threads: int,
     /,
 ) -> tuple[Floats, int, int]: ...

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..._base.block import Block
 from ..._base.keys import Keys, KeyValues, join_keys, join_labels
 from ..._base.native import core
-from .pieces import Codes, grow
+from .pieces import Codes, Tally, grow
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ def look_up(
 
 
 class Census:
-    """Numbers the levels, and keeps for each the record that `core.add_to_census` describes.
+    """Numbers the levels, and keeps for each the record that census.hpp describes.
 
     `flags` is the number of truth values that a row has beside its labels, to be counted by level.
     """
@@ -79,13 +79,17 @@ class Census:
         # The key, its slots in the index, its label, and the record.
         return 8 * (8 + self._width)
 
-    def add(self, block: Block, threads: int, flags: Sequence[KeyValues] = ()) -> Codes:
+    def number(self, block: Block, threads: int) -> Codes:
+        """Make room for any new levels. The rows are not yet counted."""
         keys = [each.values for each in block.absorbed]
         codes, firsts = core.add_levels(self.indexes, keys, block.weights, threads)
         for factor, (labelled, rows) in enumerate(zip(block.absorbed, firsts, strict=True)):
             self._note(factor, labelled, rows)
-        core.add_to_census(codes, [*keys, *flags], block.clusters, self._records, threads)
         return codes
+
+    def tally(self, block: Block, flags: Sequence[KeyValues] = ()) -> Tally:
+        """What a kernel needs to count rows that have been numbered."""
+        return [*(each.values for each in block.absorbed), *flags], block.clusters, self._records
 
     def merge(self, other: Self) -> list[Codes]:
         """Returns, for each factor, the codes that the other's levels have here."""

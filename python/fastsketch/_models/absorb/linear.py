@@ -8,27 +8,22 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Generic, Self
 
 import numpy as np
 
-from ..._base.block import Block
-from ..._passes.moments import Moments, ResponseMoments
-from ..._sources.derived import derive
-from ..._sources.source import P, Source
+from ..._passes.moments import ResponseMoments
+from ..._sources.source import Source
 from ..covariance.factored import Covariance
 from ..estimate import Estimate
 from ..least_squares.choose import estimate_responses
 from ..options import Options
-from .aliases import Columns, Screen, find_aliased
 from .effects import AbsorbedEffects, describe_factors
+from .forecast import fit_with_forecast
+from .pieces import times
+from .source import AllAliasedError, WithinSource
 from .survey import Surveyed, check_absorbable, remaining_dof, survey
-from .within import Within
 
 Model = Callable[[Source, Options], Estimate]
-
-# The look-up of a value's effects, in reads from memory.
-_LOOK_UP_COST = 3.0
 
 
 def estimate_absorbed_responses(source: Source, options: Options) -> list[Estimate]:
@@ -36,8 +31,7 @@ def estimate_absorbed_responses(source: Source, options: Options) -> list[Estima
     absorption = absorb(source, options)
     if source.design.names:
         with suppress(AllAliasedError):
-            estimates = estimate_responses(absorption.source, absorption.options)
-            return [absorption.finish(each, j) for j, each in enumerate(estimates)]
+            return [absorption.finish(each, j) for j, each in enumerate(absorption.regress())]
     return absorption.without_slopes()
 
 
@@ -45,10 +39,6 @@ def estimate_absorbed(source: Source, options: Options, inner: Model) -> Estimat
     """`inner` is a model of one response, for the rows without their effects."""
     absorption = absorb(source, options)
     return absorption.finish(inner(absorption.source, absorption.options))
-
-
-class AllAliasedError(ValueError):
-    """The effects leave nothing of any regressor."""
 
 
 def absorb(source: Source, options: Options) -> "Absorption":
@@ -64,9 +54,16 @@ def absorb(source: Source, options: Options) -> "Absorption":
 class Absorption:
     """A model is run on `source` with `options`, and its estimate given to `finish`."""
 
-    source: "WithinSource"
+    source: WithinSource
     options: Options
     _surveyed: Surveyed
+
+    def regress(self) -> list[Estimate]:
+        options, gram, estimates = self.options, self._surveyed.gram, None
+        is_exact = options.estimator == "exact" or (options.automatic and not options.k)
+        if gram is not None and is_exact and options.cov_type != "nonrobust":
+            estimates = fit_with_forecast(self.source, options, gram, self._surveyed.levels.nobs)
+        return estimates or estimate_responses(self.source, options)
 
     def finish(self, estimate: Estimate, response: int = 0) -> Estimate:
         """An estimate whose `absorbed_dof` is 0 has its classical errors corrected for them."""
@@ -80,7 +77,7 @@ class Absorption:
         residual = np.zeros(design.width)
         residual[: len(estimate.params)] = -estimate.params
         residual[response - len(design.responses)] = 1
-        effects = [np.einsum("ij,j->i", each, residual) for each in within.effects]
+        effects = [times(each, residual, self.source.threads) for each in within.effects]
         effects[0] += within.shift @ residual
         total = estimate.moments.total_squares(centred=False)
         is_noise = total <= self._surveyed.noise[response - len(design.responses)] ** 2
@@ -131,68 +128,3 @@ def _with_fewer_dof(covariance: Covariance, before: int, after: int) -> Covarian
         for term in covariance.terms
     )
     return replace(covariance, terms=terms) * (before / after)
-
-
-class WithinSource(Source):
-    """The rows without their effects. Its first pass also finds aliases and the spread of each y.
-
-    If there are aliases, that pass is run again with zeros in their place.
-    """
-
-    def __init__(self, parent: Source, surveyed: Surveyed) -> None:
-        super().__init__(parent.design, parent.reading, rows=parent.rows, ordered=parent.ordered)
-        self.read_cost, self.dropped = parent.read_cost + _LOOK_UP_COST, parent.dropped
-        self.raw_moments: list[Moments] = []
-        self._parent, self._within = parent, surveyed.within
-        self._columns = Columns.of(parent.design, surveyed.noise)
-
-    def describe_row(self, position: int) -> str:
-        return self._parent.describe_row(position)
-
-    def _run(self, make_pass: Callable[[], P]) -> P:
-        if not self.raw_moments:
-            responses = len(self.design.responses)
-            first = self._parent.run(
-                partial(_FirstPass, make_pass, self._within, self._columns, responses)
-            )
-            self.raw_moments = first.spreads.members
-            if not first.screen.is_clear():
-                self._zero_aliased()
-            if not self._within.zeroed:
-                return first.inner
-        return derive(self._parent, self._within).run(make_pass)
-
-    def _zero_aliased(self) -> None:
-        aliased = find_aliased(derive(self._parent, self._within), self._columns)
-        self._within = replace(self._within, zeroed=aliased)
-        names = self.design.names
-        if names and set(aliased) >= set(range(len(names))):
-            raise AllAliasedError(
-                f"the absorbed effects leave no variation in {', '.join(map(repr, names))}, so "
-                "there is nothing to estimate; absorb fewer factors"
-            )
-
-
-class _FirstPass(Generic[P]):
-    def __init__(
-        self, make_inner: Callable[[], P], within: Within, columns: Columns, responses: int
-    ) -> None:
-        self.inner = make_inner()
-        self.screen = Screen(columns)
-        self.spreads = ResponseMoments(responses)
-        self._within = within
-
-    def update(self, block: Block, threads: int) -> None:
-        for raw, changed in self._within.pairs(block, threads):
-            self.inner.update(changed, threads)
-            self.screen.update(changed, threads)
-            self.spreads.update(raw, threads)
-
-    def merge(self, other: Self) -> None:
-        self.inner.merge(other.inner)
-        self.screen.merge(other.screen)
-        self.spreads.merge(other.spreads)
-
-    def __getstate__(self) -> dict[str, object]:
-        # A finished pass travels only to be merged, and the effects are large.
-        return {name: value for name, value in vars(self).items() if name != "_within"}

@@ -14,11 +14,10 @@ from ..._base.block import Block, Dense, last_column
 from ..._base.native import core
 from ..._base.typing import Floats
 from ..._linalg.factor import ALIAS_TOLERANCE, Factor, solve_by_qr
-from ..._linalg.grams import empty_halves, symmetrized
 from ..._linalg.triangular import cholesky_in_order
 from ..glm.families import Family
 from .census import look_up
-from .pieces import Codes, pieces
+from .pieces import Codes, pieces, times
 from .pruning import Direction
 from .sums import LevelSums, Solved
 from .within import Within
@@ -125,29 +124,21 @@ class NewtonSums:
 
     def __init__(self, at: Iterate) -> None:
         width = len(at.params) + 1
-        self.levels = LevelSums(len(at.within.indexes), width, np.zeros(width))
+        self.levels = LevelSums(len(at.within.indexes), width, np.zeros(width), with_gram=True)
         self.levels.make_room([len(index) for index in at.within.indexes])
         self.largest = np.zeros(width)
         self.deviance = self.pearson = 0.0
-        self._halves = np.zeros((0, width, width))
         self._at = at
 
-    def gram(self) -> Floats:
-        return symmetrized(self._halves)
-
     def update(self, block: Block, threads: int) -> None:
-        if not len(self._halves):
-            self._halves = empty_halves(block.width, threads)
         for each in self._at.linearize(block, threads):
             self.levels.add(each.block, each.codes, threads)
-            core.add_gram(each.block, self.levels.shift, self._halves, threads)
             core.raise_to_largest(each.block, self.largest, threads)
             self.deviance += each.deviance
             self.pearson += each.pearson
 
     def merge(self, other: Self) -> None:
         self.levels.merge(other.levels)
-        self._halves = (self._halves.sum(axis=0) + other._halves.sum(axis=0))[None]
         self.largest = np.maximum(self.largest, other.largest)
         self.deviance += other.deviance
         self.pearson += other.pearson
@@ -171,23 +162,22 @@ class Step:
     """
 
     def __init__(self, at: Iterate, done: NewtonSums, tolerance: float, threads: int) -> None:
-        p, totals = len(at.params), done.levels.totals
-        sums = [each.copy() for each in done.levels.sums]
-        self.solved: Solved = done.levels.solve(threads, tolerance)
-        changes = self.solved.effects
-        between = sum(map(_cross_product, sums, changes), np.zeros((p + 1, p + 1)))
-        self.factor, self.params, explained = _regress(done.gram() - (between + between.T) / 2)
+        levels = done.levels
+        self._largest = largest = int(np.argmax(levels.sizes))
+        self._alone = None
+        if at.family.var_power == 1 and at.start is None:
+            self._alone = levels.sums[largest][:, -1] / np.maximum(levels.totals[largest], _TINY)
+        self.solved: Solved = levels.solve(threads, tolerance)
+        changes, between = self.solved.effects, self.solved.between
+        assert between is not None
+        self.factor, self.params, explained = _regress(levels.gram() - between)
         self.decrement = explained + max(float(between[-1, -1]), 0.0)
         self.effects = [change[:, -1].copy() for change in changes]
         self.reach = float(np.abs(self.params) @ done.largest[:-1])
         self.reach += sum(float(np.abs(each).max()) for each in self.effects)
 
-        self._largest = largest = int(np.argmax(done.levels.sizes))
-        self._alone = None
-        if at.family.var_power == 1 and at.start is None:
-            self._alone = sums[largest][:, -1] / np.maximum(totals[largest], _TINY)
         for change, old in zip(changes, at.within.effects, strict=True):
-            change[:, -1] = np.einsum("ij,j->i", change[:, :-1], -at.params)
+            change[:, -1] = times(change, np.r_[-at.params, 0.0], threads)
             change += old
         self.origin = replace(at, within=replace(at.within, effects=tuple(changes)))
 
@@ -209,13 +199,6 @@ class Step:
     def direction(self) -> Direction:
         effects = self.origin.raw_effects(self.params, self.effects)
         return Direction(self.origin.family, self.origin.within.indexes, self.params, effects)
-
-
-def _cross_product(left: Floats, right: Floats) -> Floats:
-    # For narrow matrices BLAS gains nothing, and its threads would spin on into the next pass.
-    if left.shape[1] > 16:
-        return left.T @ right
-    return np.array([[np.einsum("i,i", a, b) for b in right.T] for a in left.T])
 
 
 def _regress(gram: Floats) -> tuple[Factor, Floats, float]:

@@ -1,14 +1,19 @@
 """Blocks in pieces that stay in cache, and arrays that grow with the levels."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._base.block import Block
+from ..._base.block import Block, Dense
+from ..._base.keys import KeyValues
+from ..._base.native import core
+from ..._base.typing import Floats
 
 Codes = NDArray[np.int32]
+# Each row's marks and cluster labels, and for each factor the records that they are added to.
+Tally = tuple[Sequence[KeyValues], Sequence[KeyValues], Sequence[NDArray[np.uint64]]]
 
 _MOST_ROWS = 1 << 18
 _MOST_VALUES = 1 << 21
@@ -20,6 +25,13 @@ def pieces(block: Block, dense_width: int = 1) -> Iterator[Block]:
     step = max(min(_MOST_ROWS, _MOST_VALUES // max(dense_width, 1)), _FEWEST_ROWS)
     for start in range(0, block.rows, step):
         yield block.slice(start, start + step)
+
+
+def times(matrix: Floats, vector: Floats, threads: int) -> Floats:
+    """matrix·vector, on our own threads: those of BLAS would go on spinning into the next pass."""
+    rows = Block((Dense(matrix),), len(matrix))
+    product: Floats = core.multiply(rows, vector[None], threads)[0]
+    return product
 
 
 def grow(arrays: list[Any], factor: int, levels: int) -> None:

@@ -52,9 +52,9 @@ class _Count:
         self.response.update(block, threads)
         for piece in pieces(block):
             y = last_column(piece)
-            self.census.add(
-                piece, threads, [(y != bound).astype(np.uint64) for bound in self._bounds]
-            )
+            flags = [(y != bound).astype(np.uint64) for bound in self._bounds]
+            codes = self.census.number(piece, threads)
+            core.add_to_census(codes, self.census.tally(piece, flags), threads)
             # A Newton step holds four matrices of the levels.
             check_levels(self.census.sizes, 4 * block.width, self.census.bytes_per_level)
             if self.shift is None and self.census.sizes[0]:

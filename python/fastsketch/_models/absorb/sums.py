@@ -7,12 +7,14 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..._base.block import Block
+from ..._base.blas import serial_blas
+from ..._base.block import Block, Dense
 from ..._base.checks import check_memory
 from ..._base.native import core
 from ..._base.typing import Floats
+from ..._linalg.grams import empty_halves, symmetrized
 from ..._passes.gram import typical_row
-from .pieces import Codes, grow
+from .pieces import Codes, Tally, grow
 
 # The error allowed in a column of V − DΓ, as a share of what the largest factor leaves of it.
 TOLERANCE = 1e-10
@@ -44,6 +46,8 @@ class Solved:
         The length of each column, by which its tolerance was set.
     errors
         An estimate of the length of the error in each column of DΓ.
+    between
+        The Gram matrix of DΓ, if that of V was kept.
     """
 
     effects: list[Floats]
@@ -52,6 +56,7 @@ class Solved:
     errors: Floats
     steps: int
     tolerance: float
+    between: Floats | None
 
     def doubts(self) -> tuple[str, ...]:
         missed = self.errors > 100 * max(self.tolerance, TOLERANCE) * self.sizes
@@ -68,13 +73,17 @@ class Solved:
 class LevelSums:
     """DᵀW(V − shift), and DᵀWD as each level's total weight and a cross-table for each two factors.
 
-    `squares` has the weighted sum of squares of each shifted column. Without a `shift`, a typical
-    row is taken, so that a column far from zero loses no digits.
+    Beside them it keeps the Gram matrix of the shifted columns, or only its diagonal. Without a
+    `shift`, a typical row is taken, so that a column far from zero loses no digits.
     """
 
-    def __init__(self, factors: int, width: int, shift: Floats | None = None) -> None:
+    def __init__(
+        self, factors: int, width: int, shift: Floats | None = None, *, with_gram: bool
+    ) -> None:
         self.sizes = [0] * factors
-        self.squares = np.zeros(width)
+        self._width = width
+        self._squares = None if with_gram else np.zeros(width)
+        self._halves = np.zeros((0, width, width))
         self._shift = shift
         self._sums = [np.zeros((0, width)) for _ in range(factors)]
         self._totals = [np.zeros(0) for _ in range(factors)]
@@ -85,7 +94,14 @@ class LevelSums:
 
     @property
     def shift(self) -> Floats:
-        return np.zeros_like(self.squares) if self._shift is None else self._shift
+        return np.zeros(self._width) if self._shift is None else self._shift
+
+    @property
+    def squares(self) -> Floats:
+        return np.diag(self.gram()) if self._squares is None else self._squares
+
+    def gram(self) -> Floats:
+        return symmetrized(self._halves)
 
     @property
     def sums(self) -> list[Floats]:
@@ -98,7 +114,7 @@ class LevelSums:
     def make_room(self, sizes: Sequence[int], other_bytes_per_level: int = 0) -> None:
         """For so many levels of each factor."""
         pairs = sum(crossing.table.nbytes for crossing in self.crossings)
-        check_levels(sizes, len(self.squares), other_bytes_per_level, pairs)
+        check_levels(sizes, self._width, other_bytes_per_level, pairs)
         self.sizes = list(sizes)
         for factor, size in enumerate(sizes):
             grow(self._sums, factor, size)
@@ -109,15 +125,18 @@ class LevelSums:
             for each in self.crossings
         ]
 
-    def add(self, block: Block, codes: Codes, threads: int) -> None:
+    def add(self, block: Block, codes: Codes, threads: int, tally: Tally | None = None) -> None:
+        """A census's `tally` of the same rows is made at the same time, to share the threads."""
         if self._shift is None:
             if block.weights is not None and not block.weights.any():
                 return
             self._shift = typical_row(block)
-        core.add_level_sums(
-            block, self._shift, codes, self._sums, self._totals, self.squares, threads
-        )
-        core.add_to_tables(codes, block.weights, self.crossings, threads)
+        by_level = (self._sums, self._totals, self._squares, self.crossings, tally)
+        core.add_level_sums(block, self._shift, codes, *by_level, threads)
+        if self._squares is None:
+            if not len(self._halves):
+                self._halves = empty_halves(self._width, threads)
+            core.add_gram(block, self._shift, self._halves, threads)
 
     def merge(self, other: Self, translations: Sequence[Codes] | None = None) -> None:
         """`translations` has the codes that the other's levels have here, unless they agree."""
@@ -128,8 +147,12 @@ class LevelSums:
         change = other._shift - self._shift
         # A value that is not finite is reported once the pass is done.
         with np.errstate(over="ignore", invalid="ignore"):
-            moved = 2 * other.sums[0].sum(axis=0) + other.totals[0].sum() * change
-            self.squares += other.squares + moved * change
+            moved = other.sums[0].sum(axis=0) + other.totals[0].sum() * change / 2
+            if self._squares is None:
+                half = self._halves.sum(axis=0) + other._halves.sum(axis=0)
+                self._halves = (half + np.outer(moved, change))[None]
+            else:
+                self._squares += other.squares + 2 * moved * change
             for factor, (sums, totals) in enumerate(zip(other.sums, other.totals, strict=True)):
                 at = slice(len(sums)) if translations is None else translations[factor]
                 self._sums[factor][at] += sums + np.outer(totals, change) if change.any() else sums
@@ -149,16 +172,29 @@ class LevelSums:
             each.transposed() if each.columns == largest else each for each in self.crossings
         ]
         sums, totals = self.sums, self.totals
-        inverses = np.divide(
-            1, totals[largest], np.zeros(len(totals[largest])), where=totals[largest] > 1e-290
-        )
-        between = np.einsum("ij,i,ij->j", sums[largest], inverses, sums[largest])
-        squares = np.fmax(self.squares - between, _SMALLEST_SHARE**2 * self.squares)
+        weights = totals[largest]
+        inverses = np.divide(1, weights, np.zeros(len(weights)), where=weights > 1e-290)
+        between = reduced = None
+        if self._squares is None:
+            means = Block((Dense(sums[largest]),), len(weights), weights=inverses)
+            halves = empty_halves(self._width, threads)
+            core.add_gram(means, np.zeros(self._width), halves, threads)
+            between = symmetrized(halves)
+            explained = np.diag(between)
+            reduced = np.empty((sum(self.sizes) - len(weights), self._width))
+        else:
+            explained = np.einsum("ij,i,ij->j", sums[largest], inverses, sums[largest])
+        squares = np.fmax(self.squares - explained, _SMALLEST_SHARE**2 * self.squares)
+        allowed = tolerance**2 * squares
         errors, steps, _ = core.solve_levels(
-            totals, self.crossings, largest, sums, tolerance**2 * squares, _MOST_STEPS, threads
+            totals, self.crossings, largest, sums, allowed, _MOST_STEPS, reduced, threads
         )
+        if between is not None and reduced is not None and len(reduced):
+            others = np.concatenate([each for f, each in enumerate(sums) if f != largest])
+            with serial_blas(self._width):
+                between += (rest := reduced.T @ others / 2) + rest.T
         errors = np.sqrt(np.maximum(errors, 0))
-        return Solved(sums, self.shift, np.sqrt(squares), errors, steps, tolerance)
+        return Solved(sums, self.shift, np.sqrt(squares), errors, steps, tolerance, between)
 
 
 def check_levels(sizes: Sequence[int], width: int, other_bytes: int, pair_bytes: int = 0) -> None:

@@ -20,7 +20,8 @@ from .pieces import pieces
 from .sums import LevelSums, check_levels
 from .within import Within
 
-# With more columns than this, the sums outweigh all else that is kept for a level.
+# With more columns than this, the sums outweigh all else that is kept for a level, and a Gram
+# matrix costs more than the look-up.
 _WIDE = 32
 _MOVED_VALUES = 1 << 20
 
@@ -50,11 +51,15 @@ def remaining_dof(levels: Levels, rank: int) -> int:
 
 @dataclass(frozen=True)
 class Surveyed:
-    """`noise` has, for each column, the length below which nothing is left of it but error."""
+    """`noise` has, for each column, the length below which nothing is left of it but error.
+
+    `gram`, for a narrow model, is the Gram matrix of what the effects leave, to a few digits.
+    """
 
     levels: Levels
     within: Within
     noise: Floats
+    gram: Floats | None
     splits: tuple[Split, ...]
     singletons: int
     doubts: tuple[str, ...]
@@ -64,17 +69,17 @@ class _Survey:
     draws_nothing = True
 
     def __init__(self, factors: int, clusters: int, width: int | None) -> None:
-        """With `width` None, the levels are only counted."""
+        """With `width` None, the levels are only numbered."""
         self.census = Census(factors, clusters)
-        self.sums = LevelSums(factors, width or 0)
+        self.sums = LevelSums(factors, width or 0, with_gram=0 < (width or 0) <= _WIDE)
         self._summing = width is not None
 
     def update(self, block: Block, threads: int) -> None:
         for piece in pieces(block):
-            codes = self.census.add(piece, threads)
+            codes = self.census.number(piece, threads)
             self.sums.make_room(self.census.sizes, self.census.bytes_per_level)
             if self._summing:
-                self.sums.add(piece, codes, threads)
+                self.sums.add(piece, codes, threads, self.census.tally(piece))
 
     def merge(self, other: Self) -> None:
         translations = self.census.merge(other.census)
@@ -107,7 +112,8 @@ def survey(source: Source) -> Surveyed:
     effects = tuple(map(_kept_rows, solved.effects, levels.kept))
     within = Within(levels.indexes, effects, solved.shift)
     splits = find_splits(sums, levels.kept)
-    return Surveyed(levels, within, noise, splits, singletons, solved.doubts())
+    gram = None if solved.between is None else sums.gram() - solved.between
+    return Surveyed(levels, within, noise, gram, splits, singletons, solved.doubts())
 
 
 def _column_sizes(done: _Survey) -> Floats:
