@@ -98,6 +98,11 @@ def contenders():
         "HC1": {"cov_type": "HC1"},
         "clustered": {"cov_type": "cluster", "groups": np.arange(N) // 2},
     }
+    others = {
+        "HC3": {"cov_type": "HC3"},
+        "HAC": {"cov_type": "HAC", "maxlags": 2},
+        "two ways": {"cov_type": "cluster", "groups": [np.arange(N) // 2, np.arange(N) % 1999]},
+    }
     return {
         **{name: fit(name) for name in (*estimators, "running", "refined", "exact")},
         **{f"complete, {m}": fit("complete", method=m) for m in (*projections, *samples)},
@@ -110,6 +115,7 @@ def contenders():
             for name in ("complete", "running", "refined", "exact")
             for errors, options in robust.items()
         },
+        **{f"refined, {errors}": fit("refined", **options) for errors, options in others.items()},
         "pooled samples": partial(fs.pool, sketches=4),
         "pooled, combined": partial(
             fs.pool, sketches=4, method="countsketch", estimator="combined"
