@@ -1,7 +1,7 @@
 #include "../interruptible.hpp"
 #include "bindings.hpp"
 #include "fastsketch/family.hpp"
-#include "fastsketch/ranges.hpp"
+#include "ranges.hpp"
 #include "row_models.hpp"
 #include "views.hpp"
 
@@ -37,21 +37,25 @@ py::tuple evaluate(int link, double power, bool observed, py::handle predictor, 
   return py::make_tuple(mean, weight, score, totals.deviance, totals.pearson);
 }
 
-void ranges(py::handle rows, py::handle response, double lower, double upper, py::handle lows,
-            py::handle highs, int threads) {
+void widen(py::handle rows, const py::tuple& fields, int threads) {
   const Block block = to_block(rows);
-  const Contiguous<const double> y(response, "response", {block.rows});
-  const Contiguous<double> least(lows, "lows", {2, block.width()});
-  const Contiguous<double> most(highs, "highs", {2, block.width()});
-  interruptible(threads, [&](const Workers& team) {
-    widen_ranges(block, {y.data, lower, upper}, least.data, most.data, team);
-  });
+  const Ranges ranges = to_ranges(fields, block);
+  interruptible(threads, [&](const Workers& team) { widen_ranges(block, ranges, team); });
+}
+
+Index tally(py::handle response, py::handle weights, py::handle totals) {
+  const Contiguous<const double> y(response, "response", {kAnySize});
+  const Contiguous<double> sums(totals, "totals", {kAnySize});
+  const double* const prior = optional_column(weights, "weights", y.length());
+  const py::gil_scoped_release released;
+  return tally_counts({y.data, y.data + y.length()}, prior, {sums.data, sums.data + sums.length()});
 }
 
 void bind(py::module_& module) {
   module.def("family_model", model);
   module.def("evaluate_family", evaluate);
-  module.def("widen_ranges", ranges);
+  module.def("widen_ranges", widen);
+  module.def("tally_counts", tally);
 }
 
 const Registration kRegistration(bind);

@@ -1,6 +1,7 @@
 #include "../interruptible.hpp"
 #include "bindings.hpp"
 #include "fastsketch/sweep.hpp"
+#include "ranges.hpp"
 #include "row_models.hpp"
 #include "views.hpp"
 
@@ -20,7 +21,8 @@ Runs to_runs(py::handle runs) {
 
 py::tuple sweep_block(py::handle rows, py::handle which, py::handle params, py::handle model,
                       py::handle offset, py::handle sketch, py::handle scores,
-                      py::handle predictors, py::handle curvatures, int threads) {
+                      py::handle predictors, py::handle curvatures, py::handle ranges,
+                      int threads) {
   const Block block = to_block(rows);
   const Runs runs = to_runs(which);
   const Index m = Contiguous<const double>(params, "params", {kAnySize, kAnySize}).length();
@@ -31,6 +33,7 @@ py::tuple sweep_block(py::handle rows, py::handle which, py::handle params, py::
   py::array_t<double> totals({m, row_model ? row_model->totals() : 1});
   std::fill_n(gradients.mutable_data(), gradients.size(), 0.0);
   std::fill_n(totals.mutable_data(), totals.size(), 0.0);
+  const Ranges widened = ranges.is_none() ? Ranges{} : to_ranges(ranges.cast<py::tuple>(), block);
   const Sweep work{m,
                    Contiguous<const double>(params, "params", {m, p}).data,
                    row_model,
@@ -40,7 +43,8 @@ py::tuple sweep_block(py::handle rows, py::handle which, py::handle params, py::
                    optional_matrix(sketch, "sketch", runs.buckets, 1 + p + 2 * m),
                    optional_matrix(scores, "scores", runs.buckets, p),
                    optional_matrix(predictors, "predictors", block.rows, m),
-                   optional_matrix(curvatures, "curvatures", block.rows, m)};
+                   optional_matrix(curvatures, "curvatures", block.rows, m),
+                   ranges.is_none() ? nullptr : &widened};
   const Index count =
       interruptible(threads, [&](const Workers& team) { return sweep(block, runs, work, team); });
   return py::make_tuple(count, gradients, totals);
@@ -51,7 +55,7 @@ void bind(py::module_& module) {
              py::kw_only(), py::arg("model") = py::none(), py::arg("offset") = py::none(),
              py::arg("sketch") = py::none(), py::arg("scores") = py::none(),
              py::arg("predictors") = py::none(), py::arg("curvatures") = py::none(),
-             py::arg("threads"));
+             py::arg("ranges") = py::none(), py::arg("threads"));
 }
 
 const Registration kRegistration(bind);

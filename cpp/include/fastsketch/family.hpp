@@ -2,6 +2,7 @@
 #pragma once
 
 #include <memory>
+#include <span>
 
 #include "fastsketch/row_model.hpp"
 #include "fastsketch/workers.hpp"
@@ -42,5 +43,10 @@ FamilyTotals evaluate_family(const Family& family, const FamilyRows& rows, const
 
 // The same inside a sweep. Its totals are Pearson's statistic and the deviance.
 std::unique_ptr<RowModel> family_model(const Family& family);
+
+// Adds each row's weight, or 1, to totals[y], and returns the number of rows of positive weight. It
+// gives up, with -1, at a response that is not a whole number below totals.size().
+Index tally_counts(std::span<const double> response, const double* weights,
+                   std::span<double> totals);
 
 }  // namespace fastsketch

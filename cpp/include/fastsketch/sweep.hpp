@@ -6,6 +6,7 @@
 
 #include "fastsketch/block.hpp"
 #include "fastsketch/random.hpp"
+#include "fastsketch/ranges.hpp"
 #include "fastsketch/row_model.hpp"
 #include "fastsketch/workers.hpp"
 
@@ -27,7 +28,7 @@ struct Runs {
   bool spread = false;
 };
 
-// Outputs are row-major, and all but the last two are added to. The last four may be null.
+// Outputs are row-major, and the first four are added to. Those with a default may be null.
 struct Sweep {
   Index responses;
   // B, with a row of p for each response.
@@ -47,6 +48,8 @@ struct Sweep {
   // Z, and for a model root^2, in the rows that were read.
   double* predictors = nullptr;
   double* curvatures = nullptr;
+  // Widened to hold those rows, in a sweep that makes no sketch.
+  const Ranges* ranges = nullptr;
 };
 
 // Returns the number of rows read.

@@ -128,4 +128,22 @@ std::unique_ptr<RowModel> family_model(const Family& family) {
   return std::make_unique<FamilyModel>(family);
 }
 
+Index tally_counts(std::span<const double> response, const double* weights,
+                   std::span<double> totals) {
+  // Neighbouring rows take different copies, so that equal counts do not wait for each other.
+  constexpr Index kCopies = 8;
+  const double limit = totals.size();
+  std::vector<double> copies(kCopies * totals.size());
+  Index counted = 0;
+  for (Index i = 0; i < std::ssize(response); ++i) {
+    const double y = response[i];
+    if (!(y >= 0 && y < limit) || y != static_cast<Index>(y)) return -1;
+    const double weight = weights ? weights[i] : 1.0;
+    copies[static_cast<Index>(y) * kCopies + i % kCopies] += weight;
+    counted += weight > 0;
+  }
+  for (Index at = 0; at < std::ssize(copies); ++at) totals[at / kCopies] += copies[at];
+  return counted;
+}
+
 }  // namespace fastsketch

@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "buffer.hpp"
-#include "parts.hpp"
+#include "range_finder.hpp"
 
 namespace fastsketch {
 namespace {
@@ -25,18 +25,37 @@ FASTSKETCH_INLINE T raised(T bound, T value) {
   return value > bound ? value : bound;
 }
 
-class Ranges {
+class Finder final : public RangeFinder {
  public:
-  Ranges(const Block& block, const Sides& sides, Index tile_rows)
+  Finder(const Block& block, const Ranges& ranges, Index tile_rows, bool in_cache)
       : block_(block),
-        sides_(sides),
+        ranges_(ranges),
+        tile_rows_(tile_rows),
+        in_cache_(in_cache),
         width_(block.width()),
         lows_(2 * width_, kInfinity),
         highs_(2 * width_, -kInfinity),
         masks_{Buffer<double>(tile_rows), Buffer<double>(tile_rows)},
         members_{Buffer<Index>(tile_rows + 1), Buffer<Index>(tile_rows + 1)} {}
 
-  void add(Range rows) {
+  void add(Range rows) override {
+    for_each_step(rows, tile_rows_, [&](Range tile) { add_tile(tile); });
+  }
+
+  void finish() override {
+    for_each_part(block_, [&]<class P>(const P& part, Index offset) {
+      for (Index j = offset; Sparse<P> && j < offset + part.width; ++j) {
+        for (int side = 0; side < 2; ++side) note(side, j, 0);
+      }
+    });
+    for (Index j = 0; j < 2 * width_; ++j) {
+      ranges_.lows[j] = lowered(ranges_.lows[j], lows_[j]);
+      ranges_.highs[j] = raised(ranges_.highs[j], highs_[j]);
+    }
+  }
+
+ private:
+  void add_tile(Range rows) {
     sort_by_side(rows);
     for_each_part(block_, [&]<class P>(const P& part, Index offset) {
       if constexpr (Dense<P>) {
@@ -53,25 +72,12 @@ class Ranges {
     });
   }
 
-  void widen(double* lows, double* highs) {
-    for_each_part(block_, [&]<class P>(const P& part, Index offset) {
-      for (Index j = offset; Sparse<P> && j < offset + part.width; ++j) {
-        for (int side = 0; side < 2; ++side) note(side, j, 0);
-      }
-    });
-    for (Index j = 0; j < 2 * width_; ++j) {
-      lows[j] = lowered(lows[j], lows_[j]);
-      highs[j] = raised(highs[j], highs_[j]);
-    }
-  }
-
- private:
   void sort_by_side(Range rows) {
     Index counts[2] = {};
     for (Index i = 0; i < rows.size(); ++i) {
-      const double y = sides_.response[rows.begin + i];
+      const double y = ranges_.response[rows.begin + i];
       const bool counted = !block_.weights || block_.weights[rows.begin + i] > 0;
-      const bool on[2] = {counted && y < sides_.upper, counted && y > sides_.lower};
+      const bool on[2] = {counted && y < ranges_.upper, counted && y > ranges_.lower};
       for (int side = 0; side < 2; ++side) {
         static constexpr double kMask[2] = {kNothing, 0};
         masks_[side][i] = kMask[on[side]];
@@ -96,7 +102,7 @@ class Ranges {
   template <class Value>
   void add_rows(const DensePart<Value> part, Range rows, Index offset) {
     constexpr int kTogether = 4;
-    const Index ahead = rows.size() * part.row_stride * Index{sizeof(Value)};
+    const Index ahead = in_cache_ ? 0 : rows.size() * part.row_stride * Index{sizeof(Value)};
     for (int side = 0; side < 2; ++side) {
       double* const lows = &lows_[side * width_ + offset];
       double* const highs = &highs_[side * width_ + offset];
@@ -132,7 +138,7 @@ class Ranges {
       Doubles low[2] = {simd::broadcast(kInfinity), simd::broadcast(kInfinity)};
       Doubles high[2] = {-low[0], -low[1]};
       for (Index i = 0; i < whole; i += kLanes) {
-        simd::prefetch(from + i, 512);
+        simd::prefetch(from + i, in_cache_ ? 0 : 512);
         for (int side = 0; side < 2; ++side) {
           const Doubles values = simd::load_doubles(from + i) + simd::load(&masks_[side][i]);
           low[side] = lowered(low[side], values);
@@ -151,7 +157,9 @@ class Ranges {
   }
 
   const Block& block_;
-  Sides sides_;
+  Ranges ranges_;
+  Index tile_rows_;
+  bool in_cache_;
   Index width_;
   std::vector<double> lows_;
   std::vector<double> highs_;
@@ -176,17 +184,19 @@ Index tile_rows(const Block& block) {
 
 }  // namespace
 
-void widen_ranges(const Block& block, const Sides& sides, double* lows, double* highs,
-                  const Workers& workers) {
+void widen_ranges(const Block& block, const Ranges& ranges, const Workers& workers) {
   const double entries = entries_per_row(block);
   const Workers team = workers.for_cost(block.rows * entries);
   const Index step = tile_rows(block);
-  PerWorker<Ranges> found(team.count());
+  PerWorker<Finder> found(team.count());
   run_in_pieces(team, block.rows, (1 << 22) / entries, [&](Range piece, int worker) {
-    Ranges& own = found.get(worker, block, sides, step);
-    for_each_step(piece, step, [&](Range rows) { own.add(rows); });
+    found.get(worker, block, ranges, step, false).add(piece);
   });
-  found.for_each([&](Ranges& own) { own.widen(lows, highs); });
+  found.for_each([](Finder& own) { own.finish(); });
+}
+
+std::unique_ptr<RangeFinder> range_finder(const Block& block, const Ranges& ranges) {
+  return std::make_unique<Finder>(block, ranges, 256, true);
 }
 
 }  // namespace fastsketch

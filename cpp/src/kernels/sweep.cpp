@@ -2,6 +2,7 @@
 
 #include <stdexcept>
 
+#include "range_finder.hpp"
 #include "runs.hpp"
 
 namespace fastsketch {
@@ -80,6 +81,14 @@ void add_by_groups(std::span<const Run> runs, Range piece, const Sweep& work, In
   }
 }
 
+void add_with_ranges(std::span<const Run> runs, Sweeper& sweeper, RangeFinder& finder) {
+  constexpr Index kRunsInCache = 4;
+  for_each_step({0, std::ssize(runs)}, kRunsInCache, [&](Range some) {
+    sweeper.add(runs.subspan(some.begin, some.size()), {});
+    for (Index r = some.begin; r < some.end; ++r) finder.add(runs[r].rows);
+  });
+}
+
 void check(const Block& block, const Runs& runs, const Sweep& work) {
   if (runs.length < 1 || runs.buckets < runs.length || runs.buckets >= Index{1} << 31) {
     throw std::invalid_argument("the buckets must be below 2^31, and at least a run's length");
@@ -92,6 +101,9 @@ void check(const Block& block, const Runs& runs, const Sweep& work) {
   }
   if (work.responses > 1 && (work.model || work.offset || work.scores)) {
     throw std::invalid_argument("a model, an offset or a sketch of scores needs one response");
+  }
+  if (work.ranges && (work.sketch || work.scores)) {
+    throw std::invalid_argument("a sweep finds ranges or makes sketches, not both");
   }
 }
 
@@ -116,17 +128,22 @@ Index sweep(const Block& block, const Runs& runs, const Sweep& work, const Worke
   const Workers team = workers.for_cost(rows * row_cost / 2);
   std::vector<std::unique_ptr<Sweeper>> sweepers(team.count());
   std::vector<Borrowed> borrowed(team.count());
+  std::vector<std::unique_ptr<RangeFinder>> finders(work.ranges ? team.count() : 0);
+  for (auto& finder : finders) finder = range_finder(block, *work.ranges);
   const Index step = std::max<Index>(kRoundOperations / (row_cost * runs.length), team.count());
   for_each_step({0, std::ssize(chosen)}, step, [&](Range round) {
     const auto some = std::span<const Run>(chosen).subspan(round.begin, round.size());
     run_in_pieces(team, round.size(), round.size(), [&](Range piece, int worker) {
       std::unique_ptr<Sweeper>& own = sweepers[worker];
       if (!own) own = (work.responses == 1 ? one_response : many_responses)(sides, runs, work);
-      if (!sketched) return own->add(some.subspan(piece.begin, piece.size()), {});
+      const auto share = some.subspan(piece.begin, piece.size());
+      if (work.ranges) return add_with_ranges(share, *own, *finders[worker]);
+      if (!sketched) return own->add(share, {});
       add_by_groups(some, piece, work, p, *own, borrowed[worker]);
     });
     for (Borrowed& each : borrowed) each.give_back();
   });
+  for (const auto& finder : finders) finder->finish();
   for (const auto& own : sweepers) {
     if (!own) continue;
     simd::add_scaled(work.gradients, 1.0, own->gradients.data(), own->gradients.size());

@@ -13,12 +13,6 @@ def evaluate_family(
     /,
 ) -> tuple[Floats, Floats, Floats, float, float]: ...
 def widen_ranges(
-    block: Block,
-    response: Floats,
-    lower: float,
-    upper: float,
-    lows: Floats,
-    highs: Floats,
-    threads: int,
-    /,
+    block: Block, ranges: tuple[Floats, float, float, Floats, Floats], threads: int, /
 ) -> None: ...
+def tally_counts(response: Floats, weights: Floats | None, totals: Floats, /) -> int: ...

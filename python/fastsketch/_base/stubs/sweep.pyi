@@ -12,5 +12,6 @@ def sweep(
     scores: Floats | None = None,
     predictors: Floats | None = None,
     curvatures: Floats | None = None,
+    ranges: tuple[Floats, float, float, Floats, Floats] | None = None,
     threads: int,
 ) -> tuple[int, Floats, Floats]: ...

@@ -65,11 +65,11 @@ def estimate_glm(source: Source, options: Options, family: Family) -> Estimate:
 
 
 def _sketch_size(source: Source) -> int | None:
-    """None where the Gram matrix is cheaper than a sketch and the pass or two that it adds."""
+    """None where the Gram matrix is cheaper than a sketch and the pass that it may add."""
     width = source.design.width
     k = max(width - 1 + SPARE_ROWS, 5 * (width - 1))
     factoring = k * width * (70 + width / (2 * _PRODUCTS_PER_READ)) / max(expected_rows(source), 1)
-    return k if factoring + 2 * _read_cost(source) < _gram_cost(source) else None
+    return k if factoring + _read_cost(source) < _gram_cost(source) else None
 
 
 def _read_cost(source: Source) -> float:

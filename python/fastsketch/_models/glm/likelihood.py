@@ -1,18 +1,35 @@
 """The log-likelihood of the saturated model. A fit's is this less half its scaled deviance."""
 
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.special import gammaln, logsumexp, xlogy
 
+from ..._base.native import core
 from ..._base.typing import Floats
 from .condensed import Condensed
 from .families import Family
 
 # Counts below this are tallied, so that each distinct one costs one log-gamma.
-_TALLIED = 1 << 12
+_TALLIED = 1 << 10
 # Past this, Stirling's formula is more accurate than a difference of log-gammas.
 _STIRLING = 1e6
+
+
+class Tally(NamedTuple):
+    """The distinct values in some `rows` of positive weight, and the total weight of each."""
+
+    values: Floats
+    weights: Floats
+    rows: int
+
+
+def tallied(y: Floats, weights: Floats | None) -> Tally | None:
+    """None unless y holds only small counts."""
+    totals = np.zeros(_TALLIED)
+    rows = core.tally_counts(y, weights, totals)
+    values = np.flatnonzero(totals)
+    return Tally(values.astype(np.float64), totals[values], rows) if rows >= 0 else None
 
 
 class Saturated:
@@ -38,7 +55,9 @@ class Saturated:
                     terms, None if weights is None else weights[fractional]
                 )
         elif family.var_power == 1:
-            self._free_of_scale += _poisson_total(y, weights)
+            if (tally := tallied(y, weights)) is not None:
+                y, weights, _ = tally
+            self._free_of_scale += _total(_poisson(y), weights)
         else:
             positive = np.flatnonzero(y)
             logs = np.log(y[positive])
@@ -69,13 +88,6 @@ class Saturated:
 
 def _total(terms: Floats, weights: Floats | None) -> float:
     return float((terms if weights is None else terms * weights).sum())
-
-
-def _poisson_total(y: Floats, weights: Floats | None) -> float:
-    if y.max() < _TALLIED and np.array_equal(counts := y.astype(np.intp), y):
-        tally = np.bincount(counts, weights)
-        return float(tally @ _poisson(np.arange(len(tally), dtype=np.float64)))
-    return _total(_poisson(y), weights)
 
 
 def _poisson(y: Floats) -> Floats:

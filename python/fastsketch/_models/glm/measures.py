@@ -15,6 +15,7 @@ from ..._passes.products import padded_vectors
 from ..._passes.scores import Scores
 from ..._passes.sweep import Runs
 from .families import Family, RowTerms
+from .survey import Ranges
 
 # Bounds the memory for a few values per row.
 _PIECE_ROWS = 1 << 20
@@ -61,12 +62,18 @@ class Gradient:
         self.pearson = self.deviance = 0.0
 
     def update(self, block: Block, threads: int) -> None:
-        self.add_share(block, threads, 0.0, 1.0)
-
-    def add_share(self, block: Block, threads: int, start: float, stop: float) -> None:
-        """Of the block's runs of rows, in one fixed random order, those between two shares."""
         for piece in _RUNS.pieces(block):
-            self._sweep(piece, _RUNS.share(start, stop), threads)
+            self._sweep(piece, _RUNS, threads)
+
+    def add_share(
+        self, block: Block, threads: int, share: tuple[float, float], ranges: Ranges
+    ) -> None:
+        """Of the block's runs of rows, in one fixed random order, those between two shares.
+
+        The same read widens the `ranges`.
+        """
+        for piece in _RUNS.pieces(block):
+            self._sweep(piece, _RUNS.share(*share), threads, ranges=ranges.for_kernel(piece))
 
     def merge(self, other: Self) -> None:
         self.gradient += other.gradient

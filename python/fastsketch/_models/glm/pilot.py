@@ -123,16 +123,16 @@ class Pilot:
         # An exposure's logarithm is taken once, and no labels are copied with a sample.
         offset = block.offset
         block = replace(block, carried={} if offset is None else {"offset": (offset,)})
-        self.survey.update(block, threads)
+        self.survey.response.update(block, threads)
         weightless = block.weights is not None and not block.weights.any()
-        if self.failed or weightless or self.survey.response.bad:
-            return None
         try:
-            with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-                return self._follow(block, threads)
+            if not (self.failed or weightless or self.survey.response.bad):
+                with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+                    return self._follow(block, threads)
         except UnusableRowsError:
             self.failed = True
-            return None
+        self.survey.ranges.update(block, threads)
+        return None
 
     def merge(self, other: Self) -> None:
         self.survey.merge(other.survey)
@@ -159,6 +159,7 @@ class Pilot:
         root = curved.root[:, 1:]
         self._seen |= root.any(axis=0)
         if share == 1:
+            self.survey.ranges.update(block, threads)
             past = at_hand.toward_peak(past.plus(curved.sums.gradient, root))
         else:
             # A sample may miss an event's worth of curvature in any column.
@@ -166,7 +167,7 @@ class Pilot:
             past = past.moved(step)
             for start, stop in _stages(max(2 * share, self._rows / block.rows)):
                 sums = Gradient(Model(self._family, past.params, observed=True))
-                sums.add_share(block, threads, start, stop)
+                sums.add_share(block, threads, (start, stop), self.survey.ranges)
                 # Nothing says how far to go in a column that no sample has shown.
                 gradient = usable(sums.gradient) * self._seen
                 past = at_hand.toward_peak(past.plus(gradient, root * np.sqrt(stop - start)))

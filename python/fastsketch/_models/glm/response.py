@@ -11,10 +11,10 @@ from ..._passes.magnitudes import Cell
 from ..._sources.source import Source
 from .condensed import Condensed
 from .families import Family
-from .likelihood import Saturated
+from .likelihood import Saturated, tallied
 
 # Temporaries of this many rows stay in cache.
-_PIECE_ROWS = 1 << 16
+_PIECE_ROWS = 1 << 17
 
 
 class NullFit(NamedTuple):
@@ -80,6 +80,8 @@ class Response:
     def _add(self, block: Block) -> None:
         family, weights, offset = self.family, block.weights, block.offset
         y = last_column(block)
+        if offset is None and self._add_counts(y, weights):
+            return
         if not family.admits(np.array([y.min(), y.max()])).all():
             wrong = ~family.admits(y)
             if weights is not None:
@@ -107,6 +109,18 @@ class Response:
             units = np.exp(np.clip(offset, -300, 300))
             factors = units ** (2 - family.var_power)
             self._centre.add(y / units, factors if weights is None else factors * weights)
+
+    def _add_counts(self, y: Floats, weights: Floats | None) -> bool:
+        """If y holds small whole numbers, as it mostly does, one row stands for each of them."""
+        if self.family.has_scale or (tally := tallied(y, weights)) is None:
+            return False
+        if not self.family.admits(tally.values).all():
+            return False
+        if tally.rows:
+            self.nobs += tally.rows
+            self.saturated.add(tally.values, tally.weights)
+            self._centre.add(tally.values, tally.weights)
+        return True
 
 
 class _Centre:

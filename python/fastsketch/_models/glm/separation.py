@@ -152,4 +152,5 @@ def _moves(block: Block, vector: Floats, threads: int) -> Floats:
 
 
 def _keeping(block: Block, kept: NDArray[np.bool_]) -> Block:
-    return replace(block, weights=kept * (1.0 if block.weights is None else block.weights))
+    weights: Floats = np.where(kept, 1.0 if block.weights is None else block.weights, 0.0)
+    return replace(block, weights=weights)

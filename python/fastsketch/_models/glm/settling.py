@@ -74,7 +74,8 @@ class RowsAtHand:
             move = self._largest_move(past.params, step)
             if self._family.link == "identity":
                 # No weight changes, but robust errors need the residuals.
-                move = float(np.sum((curved.root[:, 1:] @ step) ** 2) > 1e-3 * sums.deviance > 0)
+                gain = float(np.sum((curved.root[:, 1:] @ step) ** 2))
+                move = float(gain > 1e-3 * sums.deviance > 0)
             if move <= _SETTLED:
                 return Settled(past, curved, step)
             step, move = step * min(_LONGEST_STEP / move, 1), min(move, _LONGEST_STEP)

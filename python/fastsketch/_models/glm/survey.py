@@ -48,8 +48,10 @@ class Ranges:
         return int(found[np.argmax(values[found] == 1)]) if found.size else None
 
     def update(self, block: Block, threads: int) -> None:
-        y = last_column(block)
-        core.widen_ranges(block, y, *self._bounds, self._lows, self._highs, threads)
+        core.widen_ranges(block, self.for_kernel(block), threads)
+
+    def for_kernel(self, block: Block) -> tuple[Floats, float, float, Floats, Floats]:
+        return last_column(block), *self._bounds, self._lows, self._highs
 
     def merge(self, other: Self) -> None:
         self._lows = np.minimum(self._lows, other._lows)
