@@ -8,6 +8,7 @@ import pickle
 import pickletools
 import uuid
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import fastsketch as fs
+from fastsketch._base import plain
 from released.observations import regressors, table
 
 ROWS = table(400)
@@ -162,3 +164,12 @@ def test_other_files_are_named(path, tmp_path):
         fs.load(path)
     with pytest.raises(FileNotFoundError):
         fs.load(tmp_path / "absent")
+
+
+def test_the_manual_names_every_stored_kind_and_field():
+    docs = Path(__file__).parents[2] / "docs"
+    text = "".join((docs / page).read_text("utf-8") for page in ("fit-format.md", "formulas.md"))
+    fs.ols("y ~ x", ROWS)  # The kinds for formulas are declared on first use.
+    for kind, cls in plain._CLASSES.items():
+        fields = () if hasattr(cls, "to_stored") else cls.__match_args__
+        assert [name for name in (kind, *fields) if f"`{name}`" not in text] == []
