@@ -18,11 +18,18 @@ void add_rough_gram(const double* matrix, Index rows, Index width, const double*
       own.multiply(width <= 256 ? Lookahead::after(block, some) : Lookahead());
     });
   });
+  std::vector<double> units(width);
+  for (Index j = 0; j < width; ++j) units[j] = 1 / scales[j];
   sums.for_each([&](const Sums& own) {
-    own.for_each_sum([&](Index i, Index j, double sum) {
-      gram[i * width + j] += sum;
-      if (i != j) gram[j * width + i] += sum;
-    });
+    own.for_each_sum(
+        [&](Index i, Index j, double sum) { gram[i * width + j] += sum * units[i] * units[j]; });
+  });
+  for_each_step({0, width}, 8, [&](Range some) {
+    for (Index i = 0; i < some.end; ++i) {
+      for (Index j = std::max(some.begin, i); j < some.end; ++j) {
+        gram[j * width + i] = gram[i * width + j];
+      }
+    }
   });
 }
 

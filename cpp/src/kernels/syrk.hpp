@@ -5,50 +5,83 @@
 
 namespace fastsketch::syrk {
 
-inline constexpr int kRows = 4;
+// A patch of sums takes three quarters of the vector registers.
+inline constexpr int kRows = simd::kBytes == 64 ? 8 : 4;
+inline constexpr int kVectors = 3;
 // Tiles are padded with zeros to a multiple of this width.
 inline constexpr Index kPadding = std::max(kRows, simd::kLanes);
 // Wider tiles repay the packing of PackedGram.
 inline constexpr Index kWidestUnpacked = 128;
 
-// sums[i + (0, 4), j + (0, Vectors * lanes)] += the products of those columns of the tile.
-template <int Vectors>
-FASTSKETCH_INLINE void add_patch(const double* tile, Index rows, Index width, Index i, Index j,
-                                 double* sums, Lookahead& next) {
-  simd::Doubles patch[kRows][Vectors] = {};
-  const auto add_row = [&](const double* row) {
-    simd::Doubles right[Vectors];
-    for (int v = 0; v < Vectors; ++v) right[v] = simd::load(row + j + v * simd::kLanes);
+// Rows whose vectors need not be adjacent.
+template <class T>
+struct Tile {
+  static constexpr int kLanes = simd::kLanesOf<T>;
+
+  const T* data;
+  Index rows;
+  Index row_stride;
+  Index vector_stride;
+
+  const T* column(Index j) const { return data + j / kLanes * vector_stride + j % kLanes; }
+};
+
+// sums[(0, kRows), (0, Vectors * lanes)] += the products of the columns from i and from j on.
+template <int Vectors, class T>
+FASTSKETCH_INLINE void add_patch(Tile<T> tile, Index i, Index j, double* sums, Index sums_stride,
+                                 Lookahead& next) {
+  constexpr int kLanes = Tile<T>::kLanes;
+  const T* left = tile.column(i);
+  const T* right = tile.column(j);
+  simd::Vector<T> patch[kRows][Vectors] = {};
+  const auto add_row = [&] {
+    simd::Vector<T> factors[Vectors];
+    for (int v = 0; v < Vectors; ++v) factors[v] = simd::load(right + v * tile.vector_stride);
     for (int r = 0; r < kRows; ++r) {
-      const simd::Doubles left = simd::broadcast(row[i + r]);
-      for (int v = 0; v < Vectors; ++v)
-        patch[r][v] = simd::multiply_add(left, right[v], patch[r][v]);
+      const auto value = simd::broadcast(left[r / kLanes * tile.vector_stride + r % kLanes]);
+      for (int v = 0; v < Vectors; ++v) {
+        patch[r][v] = simd::multiply_add(value, factors[v], patch[r][v]);
+      }
     }
+    left += tile.row_stride;
+    right += tile.row_stride;
   };
-  Index row = 0;
-  for (; row + 4 <= rows; row += 4) {
-    next.fetch(simd::kLineBytes);
-    for (int step = 0; step < 4; ++step) add_row(tile + (row + step) * width);
+  Lookahead own = next;
+  Index rows = tile.rows;
+  for (; rows >= 4; rows -= 4) {
+    own.fetch((kRows == 8 ? Vectors : 1) * simd::kLineBytes);
+    for (int step = 0; step < 4; ++step) add_row();
   }
-  for (; row < rows; ++row) add_row(tile + row * width);
-  for (int r = 0; r < kRows; ++r) {
-    for (int v = 0; v < Vectors; ++v) {
-      double* const to = sums + (i + r) * width + j + v * simd::kLanes;
-      simd::store(to, simd::load(to) + patch[r][v]);
+  for (; rows > 0; --rows) add_row();
+  next = own;
+#pragma GCC unroll 24
+  for (int at = 0; at < kRows * Vectors; ++at) {
+    T values[kLanes];
+    simd::store(values, patch[at / Vectors][at % Vectors]);
+    double* const to = sums + at / Vectors * sums_stride + at % Vectors * kLanes;
+    for (int lane = 0; lane < kLanes; lane += simd::kLanes) {
+      simd::store(to + lane, simd::load(to + lane) + simd::load_doubles(values + lane));
     }
   }
 }
 
+template <class T>
+FASTSKETCH_INLINE void add_patch(int vectors, Tile<T> tile, Index i, Index j, double* sums,
+                                 Index sums_stride, Lookahead& next) {
+  if (vectors == 3) add_patch<3>(tile, i, j, sums, sums_stride, next);
+  if (vectors == 2) add_patch<2>(tile, i, j, sums, sums_stride, next);
+  if (vectors == 1) add_patch<1>(tile, i, j, sums, sums_stride, next);
+}
+
 // Adds tile' * tile to the upper triangle of the row-major `sums`; below it, anything may land.
-inline void add_upper(const double* tile, Index rows, Index width, double* sums, Lookahead next) {
+inline void add_upper(const double* data, Index rows, Index width, double* sums, Lookahead next) {
+  const Tile<double> tile{data, rows, width, simd::kLanes};
   for (Index i = 0; i < width; i += kRows) {
     for (Index j = i / simd::kLanes * simd::kLanes; j < width;) {
       const Index left = (width - j) / simd::kLanes;
       // Two patches of two vectors keep the multipliers busier than three and one.
-      const int vectors = left == 4 ? 2 : std::min<Index>(left, 3);
-      if (vectors == 3) add_patch<3>(tile, rows, width, i, j, sums, next);
-      if (vectors == 2) add_patch<2>(tile, rows, width, i, j, sums, next);
-      if (vectors == 1) add_patch<1>(tile, rows, width, i, j, sums, next);
+      const int vectors = left == 4 ? 2 : std::min<Index>(left, kVectors);
+      add_patch(vectors, tile, i, j, sums + i * width + j, width, next);
       j += vectors * simd::kLanes;
     }
   }
@@ -59,20 +92,21 @@ inline void add_upper(const double* tile, Index rows, Index width, double* sums,
 inline void add_upper_by_columns(const double* tile, Index rows, Index stride, Index width,
                                  double* sums) {
   constexpr int kColumns = 2;
-  for (Index i = 0; i < width; i += kRows) {
+  constexpr int kTogether = 4;
+  for (Index i = 0; i < width; i += kTogether) {
     for (Index j = i; j < width; j += kColumns) {
-      simd::Doubles patch[kRows][kColumns] = {};
+      simd::Doubles patch[kTogether][kColumns] = {};
       for (Index row = 0; row < rows; row += simd::kLanes) {
         simd::Doubles right[kColumns];
         for (int c = 0; c < kColumns; ++c) right[c] = simd::load(tile + (j + c) * stride + row);
-        for (int r = 0; r < kRows; ++r) {
+        for (int r = 0; r < kTogether; ++r) {
           const simd::Doubles left = simd::load(tile + (i + r) * stride + row);
           for (int c = 0; c < kColumns; ++c) {
             patch[r][c] = simd::multiply_add(left, right[c], patch[r][c]);
           }
         }
       }
-      for (int r = 0; r < kRows; ++r) {
+      for (int r = 0; r < kTogether; ++r) {
         for (int c = 0; c < kColumns; ++c) sums[(i + r) * width + j + c] += simd::sum(patch[r][c]);
       }
     }

@@ -8,7 +8,31 @@
 #include <utility>
 #include <vector>
 
+#if defined(__linux__) && !defined(__ANDROID__)
+#include <pthread.h>
+#include <sched.h>
+#endif
+
 namespace fastsketch {
+namespace {
+
+// Linux may queue a new thread behind its maker for milliseconds while another core idles. Barring
+// that core for a moment moves the thread, and leaves the scheduler free afterwards.
+void move_off_this_core([[maybe_unused]] std::thread& thread) {
+#if defined(__linux__) && !defined(__ANDROID__)
+  cpu_set_t allowed;
+  const int here = sched_getcpu();
+  if (here < 0 || sched_getaffinity(0, sizeof allowed, &allowed) != 0) return;
+  cpu_set_t others = allowed;
+  CPU_CLR(here, &others);
+  if (pthread_setaffinity_np(thread.native_handle(), sizeof others, &others) != 0) return;
+  pthread_setaffinity_np(thread.native_handle(), sizeof allowed, &allowed);
+  // If the thread had ended already, the C library may have barred the caller in its place.
+  sched_setaffinity(0, sizeof allowed, &allowed);
+#endif
+}
+
+}  // namespace
 
 Workers::Workers(int count, std::function<void()> poll)
     : count_(std::max(count, 1)),
@@ -53,7 +77,9 @@ void Workers::run(Index tasks, const std::function<void(Index, int)>& task) cons
   threads.reserve(std::max(wanted - 1, 0));
   int started = 1;
   try {
-    for (; started < wanted; ++started) threads.emplace_back(work, started, false);
+    for (; started < wanted; ++started) {
+      move_off_this_core(threads.emplace_back(work, started, false));
+    }
   } catch (const std::system_error&) {
     // The system has no more threads to give: the caller takes the remaining shares.
   }

@@ -1,6 +1,8 @@
 """Least squares on a small matrix: a sketch, or an exact root of the Gram matrix."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import qr
@@ -12,17 +14,18 @@ from .._base.typing import Floats, Indices
 from .grams import gram_of, rough_gram_of, rough_is_enough
 from .triangular import (
     back_substitute,
-    cholesky,
+    cholesky_and_inverse,
     householder,
     independent_columns,
     inverse_gram_norm,
     invert,
+    row_norms,
 )
 
 # Rounding in the sums over many rows leaves a true alias a residual of up to about this size.
 ALIAS_TOLERANCE = 3e-13
 # Cholesky then leaves the standard errors at least eight digits.
-_SAFE_FOR_CHOLESKY = 1e7
+_SAFE_FOR_CHOLESKY = 3e3
 # Each gains at least three digits.
 _ROUGH_CORRECTIONS = 6
 
@@ -61,7 +64,12 @@ class Factor:
     @property
     def condition(self) -> float:
         """‖R⁻¹‖_F once the columns have unit length."""
-        return float(np.sqrt(np.sum((self.basis * self.norms[:, None]) ** 2)))
+        return math.hypot(*self.unit_errors * self.norms)
+
+    @cached_property
+    def unit_errors(self) -> Floats:
+        """√diag(W)."""
+        return row_norms(self.basis)
 
     def solve(self, gradients: Floats) -> Floats:
         """W times each row."""
@@ -156,12 +164,11 @@ def solve_sketch(
 
 def _factor_of(gram: Floats) -> Factor | None:
     """By Cholesky, if that is safe."""
-    norms = np.sqrt(np.diag(gram))
-    scaled = cholesky(gram / norms / norms[:, None]) if norms.all() else None
-    if scaled is None or inverse_gram_norm(scaled) > _SAFE_FOR_CHOLESKY:
+    if (found := cholesky_and_inverse(gram)) is None:
         return None
-    basis = invert(scaled) / norms[:, None]
-    return Factor(np.arange(len(norms)), norms, scaled * norms, basis, np.zeros((0, len(norms))))
+    p = len(gram)
+    factor = Factor(np.arange(p), np.sqrt(np.diag(gram)), *found, np.zeros((0, p)))
+    return factor if factor.condition <= _SAFE_FOR_CHOLESKY else None
 
 
 def _solved(

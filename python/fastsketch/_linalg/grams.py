@@ -29,12 +29,10 @@ def rough_gram_of(matrix: Floats, threads: int) -> Floats | None:
     with np.errstate(all="ignore"):
         units = np.ldexp(1.0, np.frexp(sizes)[1])
         gram = core.rough_gram(matrix, 1 / units, threads)
-        squares = np.diag(gram)
+        squares = np.diag(gram) / units / units
         zeros = np.flatnonzero(squares < 1e-20)
         if not squares.max() < 1e30 or matrix[:, zeros].any():
             return None
-        gram *= units
-        gram *= units[:, None]
     return gram
 
 

@@ -27,6 +27,17 @@ def cholesky(gram: Floats) -> Floats | None:
     return None if failure else np.asarray(factor)
 
 
+def cholesky_and_inverse(gram: Floats) -> tuple[Floats, Floats] | None:
+    """The upper factor of a symmetric matrix and that factor's inverse, if it has one."""
+    # LAPACK's order is that of the transpose, which is copied much faster.
+    factor = cholesky(gram.T)
+    return None if factor is None else (factor, invert(factor))
+
+
+def row_norms(matrix: Floats) -> Floats:
+    return np.asarray(np.sqrt(np.einsum("ij,ij->i", matrix, matrix)))
+
+
 def inverse_gram_norm(triangle: Floats) -> float:
     """An estimate of ‖(RᵀR)⁻¹‖₁. For unit columns, it is the factor by which Cholesky errs."""
     if not triangle.size:

@@ -1,5 +1,7 @@
 """A rough least-squares fit that improves as rows go by. Only precision depends on it."""
 
+import math
+
 import numpy as np
 
 from .._base.block import Block
@@ -7,7 +9,7 @@ from .._base.native import core
 from .._base.typing import Floats
 from .._linalg.gradients import ConjugateGradients, free_step_length
 from .._linalg.grams import gram_of, rough_gram_of, rough_is_enough
-from .._linalg.triangular import cholesky, invert
+from .._linalg.triangular import cholesky_and_inverse, row_norms
 from .sweep import Runs
 
 # Of a column's own squared length: enough to outweigh rounding, so that aliases do no harm.
@@ -37,7 +39,8 @@ class Pilot:
         self.params = np.zeros((responses, p))
         self.rows = 0
         self.size = size
-        # The Gram matrix of one typical row, and T with TᵀGT = I.
+        # The Gram matrix of the rows it had met when it last settled, and T with TᵀGT = I.
+        self._settled = 0
         self._gram = np.zeros((0, 0))
         self._basis = np.zeros((p, 0))
         self._unseen = np.zeros(p, dtype=bool)
@@ -48,19 +51,23 @@ class Pilot:
         """Learn from new rows, given their gradients and sums of squares, unless they surprise."""
         if not rows or not self.rows:
             return not rows
-        whitened = gradients @ self._basis
+        whitened = self._whitened(gradients)
         if gradients[:, self._unseen].any():
             return False
         if not np.all(self._surprise(whitened, rows, squares) <= self._tolerated):
             return False
         self.rows += rows
-        self.params = self.params + whitened @ self._basis.T / self.rows
+        self.params = self.params + whitened @ self._basis.T * np.sqrt(self._settled) / self.rows
         return True
 
     def tolerate(self, rows: int, gradients: Floats, squares: Floats) -> None:
         """Take a step of this size for ordinary, if the renewed Gram matrix still calls for it."""
-        found = self._surprise(gradients @ self._basis, rows, squares)
+        found = self._surprise(self._whitened(gradients), rows, squares)
         self._tolerated = np.fmax(self._tolerated, np.minimum(1.5 * found, 100))
+
+    def _whitened(self, gradients: Floats) -> Floats:
+        """By the Gram matrix of one typical row."""
+        return np.asarray(gradients @ self._basis * np.sqrt(self._settled))
 
     def _surprise(self, whitened: Floats, rows: int, squares: Floats) -> Floats:
         """The squared gradient over the most that noise of this size is likely to give."""
@@ -73,7 +80,7 @@ class Pilot:
         sketch = np.zeros((self.size, 1 + p + 2 * m))
         spread = runs._replace(buckets=self.size, spread=True)
         rows = core.sweep(block, spread, self.params, sketch=sketch, threads=threads)[0]
-        prior = self._gram * self.rows if self.rows else None
+        prior = self._gram * (self.rows / self._settled) if self.rows else None
         found = _factor(sketch, p, prior, threads) if rows else None
         if found is None:
             return
@@ -101,7 +108,7 @@ class Pilot:
         params = self.params + start + solver.solutions(free_step_length(p, self.size))
         if np.isfinite(params).all():
             self.params, self.rows = params, self.rows + rows
-            self._gram, self._basis = total / self.rows, basis * np.sqrt(self.rows)
+            self._gram, self._basis, self._settled = total, basis, self.rows
             self._unseen = np.diag(total) == 0
 
 
@@ -117,13 +124,14 @@ def _factor(
         if gram is None or not np.isfinite(gram).all():
             continue
         total = gram[1 : p + 1, 1 : p + 1] if prior is None else gram[1 : p + 1, 1 : p + 1] + prior
-        norms = np.sqrt(np.diag(total))
-        inverses = np.divide(1, norms, out=np.zeros(p), where=norms > 0)
-        scaled = total * inverses * inverses[:, None]
-        np.fill_diagonal(scaled, 1 + _RIDGE)
-        if (triangle := cholesky(scaled)) is None:
+        squares = np.diag(total).copy()
+        np.fill_diagonal(total, np.where(squares > 0, squares * (1 + _RIDGE), 1.0))
+        found = cholesky_and_inverse(total)
+        np.fill_diagonal(total, squares)
+        if found is None:
             continue
-        basis = invert(triangle)
-        if not rough or rough_is_enough(float(np.linalg.norm(basis)) / 3):
-            return gram[p + 1 :, 1 : p + 1], total, basis * inverses[:, None]
+        basis = found[1]
+        basis[squares == 0] = 0
+        if not rough or rough_is_enough(math.hypot(*row_norms(basis) * np.sqrt(squares)) / 3):
+            return gram[p + 1 :, 1 : p + 1], total, basis
     return None

@@ -52,7 +52,7 @@ class Refinement:
         self._solver = ConjugateGradients(partial(gram_products, source), factor.basis, gradient)
         self._free_step = free_step_length(factor.rank, sketched.k)
         self._rounding = 4 * _EPSILON * (np.abs(self._start) @ factor.norms)
-        self.unit_errors: Floats = np.linalg.norm(factor.basis, axis=1) * np.sqrt(sketched.debias)
+        self.unit_errors: Floats = factor.unit_errors * np.sqrt(sketched.debias)
         self._steps = 0
         self._shrinkage = np.ones(len(gradient))
         self._largest_step = self._largest_left = np.full(len(gradient), np.inf)
