@@ -1,6 +1,6 @@
 """Logit and Poisson fits with standard errors, against glum, scikit-learn and statsmodels.
 
-    python -m bench.glm [A] [B] [flights] [--family poisson] [--peers glum sklearn statsmodels]
+python -m bench.glm [A] [B] [flights] [--family poisson] [--peers glum sklearn statsmodels]
 """
 
 import argparse
@@ -54,12 +54,19 @@ def dense_contenders(X, y, family):
         fit = sm.GLM(y, sm.add_constant(X), statsmodels_family(family)).fit()
         return fit.params + 0 * fit.bse
 
-    return ours, {"glum": glum, "sklearn": lambda: sklearn(X, y, family), "statsmodels": statsmodels}
+    return ours, {
+        "glum": glum,
+        "sklearn": lambda: sklearn(X, y, family),
+        "statsmodels": statsmodels,
+    }
 
 
 def flights_contenders(family):
     flights = load_flights().dropna(subset="arr_delay")
-    flights["late"], flights["quarters"] = 1.0 * (flights.arr_delay > 15), flights.arr_delay.clip(0) // 15
+    flights["late"], flights["quarters"] = (
+        1.0 * (flights.arr_delay > 15),
+        flights.arr_delay.clip(0) // 15,
+    )
     factors = ["origin", "month", "carrier", "dest"]
     y = flights["late" if family == "binomial" else "quarters"].to_numpy()
     # glum and scikit-learn are handed their matrices ready made.
@@ -112,7 +119,9 @@ def statsmodels_family(family):
 def distance(params, exact):
     """The largest, in standard errors."""
     if isinstance(params, dict):
-        return max(abs(value - exact.params[name]) / exact.bse[name] for name, value in params.items())
+        return max(
+            abs(value - exact.params[name]) / exact.bse[name] for name, value in params.items()
+        )
     return np.nanmax(np.abs(params - exact.params) / exact.bse)
 
 
@@ -128,14 +137,16 @@ def compare(name, family, peers):
         seconds, results = race(contenders | {peer: theirs[peer] for peer in peers}, budget=2.5)
     fit, exact = results["default"], results["exact"]
     print(
-        f"{name}, {family}: {show_seconds(seconds['default'])} in {fit.passes} passes, k = {fit.k}; "
+        f"{name}, {family}: {show_seconds(seconds['default'])} in {fit.passes} passes, "
+        f"k = {fit.k}; "
         f"{distance(fit.params, exact):.3f} standard errors from exact, with errors "
         f"{np.nanmax(np.abs(fit.bse / exact.bse - 1)):.1%} off at most"
     )
     print(f"  exact: {show_seconds(seconds['exact'])} in {exact.passes} passes")
     for peer in peers:
         print(
-            f"  {peer}: {show_seconds(seconds[peer])}, {seconds[peer] / seconds['default']:.1f}× ours; "
+            f"  {peer}: {show_seconds(seconds[peer])}, "
+            f"{seconds[peer] / seconds['default']:.1f}× ours; "
             f"{distance(results[peer], exact):.3f} standard errors from exact",
             flush=True,
         )

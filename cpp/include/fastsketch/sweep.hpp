@@ -48,7 +48,7 @@ struct Sweep {
   // Z, and for a model root^2, in the rows that were read.
   double* predictors = nullptr;
   double* curvatures = nullptr;
-  // Widened to hold those rows, in a sweep that makes no sketch.
+  // Widened to hold those rows.
   const Ranges* ranges = nullptr;
 };
 

@@ -7,6 +7,7 @@
 
 #include "fastsketch/sweep.hpp"
 #include "parts.hpp"
+#include "range_finder.hpp"
 
 namespace fastsketch::sweeping {
 
@@ -97,6 +98,8 @@ class Sweeper {
 
   std::vector<double> gradients;
   std::vector<double> totals;
+  // If there is one, it is shown each run.
+  std::unique_ptr<RangeFinder> finder;
 };
 
 std::unique_ptr<Sweeper> one_response(const Sides& sides, const Runs& runs, const Sweep& work);

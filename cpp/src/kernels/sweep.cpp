@@ -2,7 +2,6 @@
 
 #include <stdexcept>
 
-#include "range_finder.hpp"
 #include "runs.hpp"
 
 namespace fastsketch {
@@ -81,14 +80,6 @@ void add_by_groups(std::span<const Run> runs, Range piece, const Sweep& work, In
   }
 }
 
-void add_with_ranges(std::span<const Run> runs, Sweeper& sweeper, RangeFinder& finder) {
-  constexpr Index kRunsInCache = 4;
-  for_each_step({0, std::ssize(runs)}, kRunsInCache, [&](Range some) {
-    sweeper.add(runs.subspan(some.begin, some.size()), {});
-    for (Index r = some.begin; r < some.end; ++r) finder.add(runs[r].rows);
-  });
-}
-
 void check(const Block& block, const Runs& runs, const Sweep& work) {
   if (runs.length < 1 || runs.buckets < runs.length || runs.buckets >= Index{1} << 31) {
     throw std::invalid_argument("the buckets must be below 2^31, and at least a run's length");
@@ -99,11 +90,8 @@ void check(const Block& block, const Runs& runs, const Sweep& work) {
   if (work.responses < 1 || work.responses >= block.width()) {
     throw std::invalid_argument("a sweep needs a regressor and a response");
   }
-  if (work.responses > 1 && (work.model || work.offset || work.scores)) {
-    throw std::invalid_argument("a model, an offset or a sketch of scores needs one response");
-  }
-  if (work.ranges && (work.sketch || work.scores)) {
-    throw std::invalid_argument("a sweep finds ranges or makes sketches, not both");
+  if (work.responses > 1 && (work.model || work.offset || work.scores || work.ranges)) {
+    throw std::invalid_argument("a model, an offset, ranges or sketched scores need one response");
   }
 }
 
@@ -128,24 +116,21 @@ Index sweep(const Block& block, const Runs& runs, const Sweep& work, const Worke
   const Workers team = workers.for_cost(rows * row_cost / 2);
   std::vector<std::unique_ptr<Sweeper>> sweepers(team.count());
   std::vector<Borrowed> borrowed(team.count());
-  std::vector<std::unique_ptr<RangeFinder>> finders(work.ranges ? team.count() : 0);
-  for (auto& finder : finders) finder = range_finder(block, *work.ranges);
   const Index step = std::max<Index>(kRoundOperations / (row_cost * runs.length), team.count());
   for_each_step({0, std::ssize(chosen)}, step, [&](Range round) {
     const auto some = std::span<const Run>(chosen).subspan(round.begin, round.size());
     run_in_pieces(team, round.size(), round.size(), [&](Range piece, int worker) {
       std::unique_ptr<Sweeper>& own = sweepers[worker];
       if (!own) own = (work.responses == 1 ? one_response : many_responses)(sides, runs, work);
-      const auto share = some.subspan(piece.begin, piece.size());
-      if (work.ranges) return add_with_ranges(share, *own, *finders[worker]);
-      if (!sketched) return own->add(share, {});
+      if (work.ranges && !own->finder) own->finder = range_finder(block, *work.ranges);
+      if (!sketched) return own->add(some.subspan(piece.begin, piece.size()), {});
       add_by_groups(some, piece, work, p, *own, borrowed[worker]);
     });
     for (Borrowed& each : borrowed) each.give_back();
   });
-  for (const auto& finder : finders) finder->finish();
   for (const auto& own : sweepers) {
     if (!own) continue;
+    if (own->finder) own->finder->finish();
     simd::add_scaled(work.gradients, 1.0, own->gradients.data(), own->gradients.size());
     simd::add_scaled(work.totals, 1.0, own->totals.data(), own->totals.size());
   }

@@ -1,9 +1,10 @@
-// A sweep with one response. The widest part with long rows is fused, four runs at a time;
-// contiguous columns go a run at a time; any other part goes entry by entry.
+// A sweep with one response. The widest part with long rows is fused, four runs at a time, or under
+// a model visited twice; contiguous columns go a run at a time; any other part goes entry by entry.
 #include "matvec.hpp"
 #include "runs.hpp"
 #include "sweep_columns.hpp"
 #include "sweep_rows.hpp"
+#include "sweep_visits.hpp"
 
 namespace fastsketch::sweeping {
 namespace {
@@ -50,7 +51,7 @@ class OneResponse final : public Sweeper {
     for (int s = 0; s < sketches_; ++s) {
       targets_[s] = kinds_[s] == kData ? to.sketch.from_column(1) : to.scores;
     }
-    const Index together = fused_ >= 0 ? kStreams : 1;
+    const Index together = fuse_ && !work_.model ? kStreams : 1;
     for_each_step({0, std::ssize(runs)}, together, [&](Range some) {
       for (Index r = 0; r < together; ++r) {
         const Run& run = runs[std::min(some.begin + r, some.end - 1)];
@@ -59,7 +60,8 @@ class OneResponse final : public Sweeper {
       for (Index next = some.end; next < std::min(some.end + together, std::ssize(runs)); ++next) {
         fetch_responses(runs[next].rows);
       }
-      fused_ >= 0 ? (this->*fuse_)() : evaluate_run(slots_[0]);
+      next_rows_ = runs[std::min(some.end, std::ssize(runs) - 1)].rows;
+      fuse_ ? (this->*fuse_)() : evaluate_run(slots_[0]);
       for (Index r = 0; r < some.size(); ++r) {
         const Run& next = runs[std::min(some.begin + r + 1, std::ssize(runs) - 1)];
         finish(slots_[r], next.rows.begin - slots_[r].run.rows.begin, to.sketch);
@@ -79,12 +81,15 @@ class OneResponse final : public Sweeper {
   template <class P>
   Index sort(const Part& any, const P& part, Index offset) {
     if constexpr (Dense<P>) {
-      if (offset == fused_) {
+      if (offset == fused_ && (!work_.model || part.width >= simd::kLanes)) {
         using Value = std::remove_cvref_t<decltype(*part.data)>;
         constexpr decltype(fuse_) kBySketches[] = {&OneResponse::fuse<0, Value>,
                                                    &OneResponse::fuse<1, Value>,
                                                    &OneResponse::fuse<2, Value>};
-        fuse_ = kBySketches[sketches_];
+        constexpr decltype(fuse_) kUnderModel[] = {&OneResponse::visit<0, Value>,
+                                                   &OneResponse::visit<1, Value>,
+                                                   &OneResponse::visit<2, Value>};
+        fuse_ = (work_.model ? kUnderModel : kBySketches)[sketches_];
         fused_part_ = &any;
         return part.width;
       }
@@ -168,27 +173,15 @@ class OneResponse final : public Sweeper {
 
   // Row at[r] of each slot.
   FASTSKETCH_INLINE void evaluate_step(const Index (&at)[kStreams]) {
-    constexpr int kCount = std::max(kStreams, simd::kLanes);
-    double linear[kCount], response[kCount], weight[kCount], score[kCount], root[kCount];
-    for (int r = 0; r < kCount; ++r) {
-      const Slot& slot = slots_[r % kStreams];
-      const Index i = at[r % kStreams];
-      linear[r] = slot.predictor[i] + slot.offset[i];
-      response[r] = slot.response[i];
-      weight[r] = r < kStreams ? slot.weight[i] : 0;
+    double squares = 0;
+    for (int r = 0; r < kStreams; ++r) {
+      Slot& slot = slots_[r];
+      const Index i = at[r];
+      const double residual = slot.response[i] - (slot.predictor[i] + slot.offset[i]);
+      slot.score[i] = slot.weight[i] * residual;
+      squares += slot.score[i] * residual;
     }
-    if (work_.model) {
-      work_.model->evaluate({kCount, linear, response, weight, score, root}, totals.data());
-      for (int r = 0; r < kStreams; ++r) slots_[r].root[at[r]] = root[r];
-    } else {
-      double squares = 0;
-      for (int r = 0; r < kStreams; ++r) {
-        score[r] = weight[r] * (response[r] - linear[r]);
-        squares += score[r] * (response[r] - linear[r]);
-      }
-      totals[0] += squares;
-    }
-    for (int r = 0; r < kStreams; ++r) slots_[r].score[at[r]] = score[r];
+    totals[0] += squares;
   }
 
   // Step t takes from each run the row that goes to bucket t of the group.
@@ -234,6 +227,18 @@ class OneResponse final : public Sweeper {
     }
   }
 
+  template <int Sketches, class Value>
+  void visit() {
+    Slot& slot = slots_[0];
+    const Visits visits(std::get<DensePart<Value>>(*fused_part_), slot.run.rows, next_rows_);
+    visits.add_product(work_.params + fused_, slot.predictor.data());
+    evaluate_run(slot);
+    const double* const factors[] = {slot.factors[0].data(), slot.factors[1].data()};
+    const Buckets to[] = {targets_[0].from_column(fused_), targets_[1].from_column(fused_)};
+    visits.template add_sums<Sketches>(slot.run, slot.score.data(), &gradients[fused_], factors,
+                                       to);
+  }
+
   // The sums of all but the fused part.
   void finish(const Slot& slot, Index ahead, Buckets sketch) {
     const Run& run = slot.run;
@@ -257,6 +262,7 @@ class OneResponse final : public Sweeper {
       row[p_ + 1] += factors[0][i] * slot.response[i];
       row[p_ + 2] += factors[0][i] * slot.predictor[i];
     }
+    if (finder) finder->add(run.rows);
     if (work_.predictors) {
       std::copy_n(slot.predictor.data(), run.rows.size(), work_.predictors + run.rows.begin);
     }
@@ -279,6 +285,7 @@ class OneResponse final : public Sweeper {
   Buckets targets_[2];
   const Part* fused_part_ = nullptr;
   void (OneResponse::*fuse_)() = nullptr;
+  Range next_rows_{};
   Columns columns_;
   std::vector<Placed> others_;
 };

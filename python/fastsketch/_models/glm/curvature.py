@@ -11,13 +11,13 @@ from ..._base.blas import serial_blas
 from ..._base.seeds import Key
 from ..._base.typing import Floats, Indices
 from ..._linalg.factor import Regression, regress_root, regress_sketch
+from ..._linalg.roots import GramRoot
 from ..._passes.combine import Both, WithConstant
 from ..._passes.moments import Moments
 from ..._passes.products import NormalProducts
 from ..._sources.derived import derive
 from ..._sources.source import Source
 from ...sketches import CountSketch
-from ..least_squares.exact import GramRoot
 from ..least_squares.sketched import Sketched, lost_rank, risks_collisions
 from .families import Family
 from .measures import Gradient, GradientAndGram, GradientAndSketch, GradientAndTriangle, Model

@@ -17,6 +17,7 @@ from ..._base.native import core
 from ..._base.seeds import Key
 from ..._base.typing import Floats
 from ..._linalg.factor import Factor, regress_root
+from ..._linalg.roots import GramRoot
 from ..._passes.gram import Gram, Triangle
 from ..._passes.magnitudes import run_checked
 from ..._passes.moments import Moments
@@ -28,7 +29,6 @@ from ..covariance.factored import Covariance
 from ..covariance.meat import Meat, Squares
 from ..covariance.robust import robust_covariance
 from ..estimate import Estimate
-from ..least_squares.exact import GramRoot
 from ..options import Options
 from .details import describe
 from .families import Family, RowTerms

@@ -7,8 +7,8 @@ import numpy as np
 from ..._base.block import Block, last_column
 from ..._base.native import core
 from ..._base.typing import Floats
+from ..._linalg.roots import GramRoot
 from ..._passes.products import padded_vectors
-from ..least_squares.exact import GramRoot
 from .families import Family
 from .measures import Gradient, GradientAndGram, Model
 from .quadratic import Quadratic, stacked
