@@ -25,8 +25,8 @@ suppressMessages(library(fixest)); setFixest_nthreads(2); setFixest_notes(FALSE)
 d <- read.csv(commandArgs(TRUE)[1]); vcov <- commandArgs(TRUE)[2]
 for (year in c("i(YOB)", "1 | YOB")) {
   model <- as.formula(paste("LWKLYWGE ~", year, "| EDUC ~ i(cell, ref = 0)"))
-  times <- sapply(1:3, function(i) system.time(f <<- feols(model, d, vcov = vcov))[["elapsed"]])
-  cat(min(times), sprintf("%.12f", c(coef(f)[["fit_EDUC"]], se(f)[["fit_EDUC"]])), "\\n")
+  times <- sapply(1:3, function(i) system.time(found <<- feols(model, d, vcov = vcov))[[3]])
+  cat(min(times), sprintf("%.12f", unlist(coeftable(found)["fit_EDUC", 1:2])), "\\n")
 }
 """
 # As we, pyfixest and fixest, and linearmodels name them.

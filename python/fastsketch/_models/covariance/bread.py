@@ -1,12 +1,13 @@
 """The bread of a sandwich: the inverse of the weighted Gram matrix G, exact or from a sketch."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..._base.typing import Floats
 from ..._linalg.factor import Factor
+from ..._linalg.triangular import cholesky, invert
 from .factored import Covariance, Noise
 
 # Up to this condition number, a Gram matrix of the scores keeps eight digits.
@@ -27,8 +28,6 @@ class Remedies:
         False where the sketch is not to serve as bread at all.
     """
 
-    factor: Factor
-    k: int
     exact: Callable[[], Factor] | None
     prefers_solving: Callable[[int], bool] | None
     trusted: bool
@@ -45,6 +44,9 @@ class Bread:
         `basis` where the regressors are fitted values, as with instruments.
     by_qr
         Whether the columns are too nearly collinear for a Gram matrix.
+    settled
+        So many leading columns of a sketched basis owe nothing to the sketch: G makes them
+        orthonormal, and orthogonal to the others.
     """
 
     basis: Floats
@@ -52,6 +54,7 @@ class Bread:
     dof: float = np.inf
     by_qr: bool = False
     remedies: Remedies | None = None
+    settled: int = 0
 
     @classmethod
     def exact(cls, factor: Factor, by_qr: bool = False) -> "Bread":
@@ -72,7 +75,7 @@ class Bread:
         """`unsampled` is the finite-population factor of a sketch drawn without replacement."""
         basis = factor.basis * np.sqrt(debias)
         dof = (k - factor.rank) / max(unsampled, 1e-12)
-        remedies = Remedies(factor, k, exact, prefers_solving, trusted)
+        remedies = Remedies(exact, prefers_solving, trusted)
         return cls(basis, basis, dof, factor.condition > SAFE_FOR_GRAM, remedies)
 
     @property
@@ -85,6 +88,22 @@ class Bread:
             return Covariance.of(self.basis, variance, dof)
         # Satterthwaite's rule, for a product of two estimates.
         return Covariance.of(self.basis, variance, 1 / (1 / dof + 1 / self.dof), Noise(self.dof))
+
+    def sharpened(self, scores: Floats, times_gram: Callable[[Floats], Floats]) -> "Bread | None":
+        """The bread that is exact where this one takes the rows of `scores`: a block Lanczos step.
+
+        Its error in G⁻¹·scoresᵀ is then about √(p/k) times as large. None if rounding prevails.
+        """
+        done, loose = np.hsplit(self.basis, [self.settled])
+        rotation = np.linalg.qr((scores @ loose).T, mode="complete")[0]
+        chosen, others = np.hsplit(loose @ rotation, [len(scores)])
+        images = times_gram(chosen.T)
+        if (triangle := cholesky(images @ chosen)) is None:
+            return None
+        inverse = invert(triangle)
+        chosen = chosen @ inverse
+        basis = np.hstack([done, chosen, others - chosen @ (inverse.T @ images @ others)])
+        return replace(self, basis=basis, loadings=basis, settled=self.settled + len(inverse))
 
     def padded_loadings(self, width: int) -> Floats:
         return np.pad(self.loadings, [(0, width - len(self.loadings)), (0, 0)])

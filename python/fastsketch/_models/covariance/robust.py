@@ -1,5 +1,6 @@
 """The one way to robust errors, for every model."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar, Protocol, TypeVar
@@ -10,8 +11,8 @@ from ..._base.block import Block
 from ..._base.native import core
 from ..._base.typing import Floats
 from ..._passes.clusters import MOST_COUNTED
-from ..._passes.products import padded_vectors
-from ..._passes.scores import ScorePass, Scorer, Scores, ScoreTotal
+from ..._passes.products import NormalProducts, padded_vectors
+from ..._passes.scores import ScorePass, Scorer, Scores, ScoreTotal, WorkingRows
 from ..._sources.source import Source
 from ..options import Options
 from .bread import Bread
@@ -24,6 +25,10 @@ from .sandwich import Assembly
 _MOST_SKETCHED_LEVERAGE = 0.1
 # Where two-way clusters leave sketched scores fewer degrees of freedom, their sums are made exact.
 _FEWEST_MEAT_DOF = 1500
+# A sandwich whose bias cannot be removed serves up to this relative error in a standard error.
+_MOST_PLAIN_ERROR = 0.011
+# Once passes are spent on the bread, they go on until it leaves a standard error this much noise.
+_SHARP = 0.003
 
 
 class _Estimate(Protocol):
@@ -92,10 +97,12 @@ def robust_covariance(
 
     if bread.remedies is None or remedies is None:
         covariance = assembly.plain()
-    elif not assembly.is_noisy():
-        covariance = assembly.unbiased()
-    elif remedies.prefers_solving and (rows := _root_rows(meat)) and remedies.prefers_solving(rows):
-        covariance = assembly.solved(source, scorer)
+    elif assembly.bread_noise <= assembly.allowed_error and (unbiased := assembly.unbiased()):
+        covariance = unbiased
+    elif assembly.bread_error <= min(assembly.allowed_error, _MOST_PLAIN_ERROR):
+        covariance = assembly.plain()
+    elif sharp := _sharpened(assembly, meat, assemble, partial(_times_gram, source, scorer)):
+        covariance = sharp.plain()
     elif remedies.exact:
         bread = Bread.exact(remedies.exact(), bread.by_qr)
         covariance = assemble(bread, meat).plain()
@@ -104,9 +111,35 @@ def robust_covariance(
     return _reviewed(Sandwich(covariance, bread), meat, source, options)
 
 
-def _root_rows(meat: Meat) -> int:
-    root = meat.parts[0].root
-    return len(root) if len(meat.parts) == 1 and root is not None else 0
+def _sharpened(
+    assembly: Assembly,
+    meat: Meat,
+    assemble: Callable[[Bread, Meat], Assembly],
+    times_gram: Callable[[Floats], Floats],
+) -> Assembly | None:
+    """After a pass or a few, each with a vector for each of a few clusters, if that will serve."""
+    remedies, p = assembly.bread.remedies, len(assembly.bread.basis)
+    if not (meat.clusters and remedies and remedies.prefers_solving):
+        return None
+    scores = np.zeros((0, p))
+    for root in sorted((part.root for part in meat.parts[:2] if part.root is not None), key=len):
+        if remedies.prefers_solving(len(scores) + len(root)):
+            scores = np.vstack([scores, root[:, :p]])
+    # No such pass takes the noise from the other parts of two-way clusters.
+    goal = _SHARP if len(meat.parts) == 1 else _MOST_PLAIN_ERROR
+    while len(scores) and (bread := assembly.bread.sharpened(scores, times_gram)):
+        before, assembly = assembly.bread_error, assemble(bread, meat)
+        if assembly.bread_error <= goal:
+            return assembly
+        if len(meat.parts) > 1 and assembly.bread_error > before / 2:
+            break
+    return None
+
+
+def _times_gram(source: Source, scorer: Scorer, vectors: Floats) -> Floats:
+    products = partial(NormalProducts, padded_vectors(vectors, source.design.width))
+    sums = source.run(partial(ScorePass, partial(WorkingRows, products), scorer)).sums.inner
+    return np.asarray(sums.products[:, : vectors.shape[1]])
 
 
 @dataclass(frozen=True)

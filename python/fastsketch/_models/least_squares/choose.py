@@ -22,6 +22,7 @@ from .sizing import (
     one_pass_size,
     refinement_plan,
     running_size,
+    sandwich_size,
 )
 from .streams import LongStream, ShortStreamError
 
@@ -101,6 +102,8 @@ def _default_size(source: Source, options: Options, estimator: str) -> int:
     p = len(source.design.names)
     if estimator == "refined":
         k = refinement_plan(source, options.tolerance, mixes_rows(options.method))[0]
+        if options.cov_type not in ("nonrobust", *BY_ROW):
+            k = max(k, sandwich_size(source))
     else:
         k = running_size(source) if estimator == "running" else one_pass_size(source)
     k = fitting_size(options.method, k, expected_rows(source))

@@ -32,7 +32,8 @@ from .streams import ScoredStream
 from .variances import Sampling
 
 # Scores need accurate residuals: coefficients must be this close, in robust standard errors.
-_SCORE_TOLERANCE = 0.02
+# The closer one is for an error far below the classical one, as when clusters are also a term.
+_SCORE_TOLERANCE, _CLOSE_SCORE_TOLERANCE, _SMALL_SHARE = 0.1, 0.02, 0.3
 # But where each is of one row, and none has much leverage, their typical error may be this large.
 _ROW_SCORE_ERROR = 0.7
 # A robust standard error below this share of the classical one is zero but for rounding.
@@ -145,6 +146,10 @@ def _sample_missed_rows(source: Source, options: Options, sample: Sketched) -> b
     return bool(np.abs(np.log(first / second)).max() > allowed)
 
 
+def _score_tolerances(shares: Floats) -> Floats:
+    return np.where(shares < _SMALL_SHARE, _CLOSE_SCORE_TOLERANCE, _SCORE_TOLERANCE) * shares
+
+
 class _Refined:
     """Refines a first fit as far as its standard errors require, and finds those.
 
@@ -232,14 +237,13 @@ class _Refined:
             if np.all(refinement.history[0] <= _ROW_SCORE_ERROR * shares * self._sigmas):
                 self._converge(options.tolerance * shares)
                 return found
-        tolerance = min(options.tolerance, _SCORE_TOLERANCE)
         for _ in range(_MOST_SCORE_PASSES):
-            self._converge(tolerance * shares / 4)
+            self._converge(_score_tolerances(shares) / 2)
             found = errors(refinement.params, self._sigmas)
-            shares = self._shares(found)
-            exactly = self._sigmas == 0
-            if refinement.within(np.where(exactly, np.inf, tolerance * shares * self._sigmas)):
+            shares, sigmas = self._shares(found), self._sigmas
+            if refinement.within(np.where(sigmas > 0, _score_tolerances(shares) * sigmas, np.inf)):
                 break
+        self._converge(options.tolerance * shares)
         return found
 
     def _shares(self, found: list[Sandwich]) -> Floats:

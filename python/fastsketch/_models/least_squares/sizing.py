@@ -40,6 +40,12 @@ def running_size(source: Source) -> int:
     return max(min(n // 2, max(p + SPARE_ROWS, 10 * p)), p + 10)
 
 
+def sandwich_size(source: Source) -> int:
+    """For errors with a pass of their own. G⁻¹ enters them twice, and so does a sketch's noise."""
+    p, n = len(source.design.names), expected_rows(source)
+    return min(p + 2 * SPARE_ROWS, _MOST_SKETCH_VALUES // (p + 2), n // 4)
+
+
 def refinement_plan(source: Source, tolerance: float, piloted: bool = True) -> tuple[int, float]:
     """The k that reaches the tolerance soonest, and the cost of getting there."""
     p, n = len(source.design.names), max(expected_rows(source), 1)
@@ -89,9 +95,9 @@ def gram_is_affordable(source: Source, k: int) -> bool:
 
 
 def solving_beats_gram(source: Source, vectors: int) -> bool:
-    """Whether two passes that each carry `vectors` vectors cost less than forming XᵀX."""
-    arithmetic = expected_rows(source) * source.entries_per_row * vectors * 3 / _FLOPS_PER_READ
-    return 2 * (_pass_cost(source) + arithmetic) < _gram_cost(source)
+    """Whether a pass that carries `vectors` vectors, and sometimes two, beat forming XᵀX."""
+    arithmetic = expected_rows(source) * source.entries_per_row * vectors * 2 / _FLOPS_PER_READ
+    return 1.2 * (_pass_cost(source) + arithmetic) < _gram_cost(source)
 
 
 def _pass_cost(source: Source) -> float:
