@@ -72,8 +72,8 @@ def test_the_fit_agrees_with_the_local_one_and_the_rows_stay_put(client, data):
 
     exact = np.linalg.lstsq(local_X, local_y, rcond=None)[0]
     assert np.all(np.abs(fit.params - exact) < 0.1 * fit.bse)
-    local = fs.fit(local_X, local_y, estimator="refined", k=300, rng=0)
-    assert_allclose(fit.params, local.params, atol=1e-10)
+    sketched = [fs.fit(*rows, estimator="complete", k=300, rng=0) for rows in [(X, y), data[2:]]]
+    assert_allclose(*(each.params for each in sketched), atol=1e-10)
     assert_allclose(fs.lstsq(X, y, rng=0).x, exact, atol=1e-11)
 
 
@@ -88,11 +88,57 @@ def test_a_formula_on_parquet_files(client, tmp_path, capsys):
         return np.tanh(x)
 
     formula = "y ~ scale(x) + squash(x) + C(g, Sum)"
-    options = {"cov_type": "cluster", "groups": "firm", "estimator": "refined", "k": 500, "rng": 1}
+    options = {"cov_type": "cluster", "groups": "firm", "estimator": "exact"}
     fit = fs.ols(formula, dd.read_parquet(tmp_path), progress=True, **options)
     pd.testing.assert_frame_equal(fit.to_frame(), fs.ols(formula, table, **options).to_frame())
     out, err = capsys.readouterr()
     assert (out, "Completed" in err) == ("", True)
+
+
+@pytest.fixture(scope="module")
+def panel():
+    """Each firm's rows lie in every partition, and so do gaps."""
+    n, rng = 3000, np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(size=(n, 4)), columns=["x", "z1", "z2", "e"]).assign(
+        firm=rng.choice([f"firm {number}" for number in range(40)], n),
+        year=rng.integers(25, size=n),
+        w=rng.uniform(1, 2, n),
+        d=lambda t: t.z1 + t.z2 + t.e,
+        y=lambda t: t.x + t.d + t.e + t.year / 10,
+        claims=lambda t: rng.poisson(t.w * np.exp(t.x / 2)),
+    )
+    table.loc[::97, "x"] = np.nan
+    return table
+
+
+BY_FIRM = {"cov_type": "cluster", "groups": "firm"}
+
+
+@pytest.mark.parametrize("estimator", ["exact", "refined"])
+@pytest.mark.parametrize(
+    ("model", "formula", "options"),
+    [
+        (fs.ols, "y ~ x + d", {"cov_type": "cluster", "groups": ["firm", "year"]}),
+        (fs.ols, "y ~ x + d", {"cov_type": "HAC", "maxlags": 4}),
+        (fs.ols, "y + claims ~ x + d", {"cov_type": "HC3"}),
+        (fs.ols, "y ~ x + d | firm + year", BY_FIRM),
+        (fs.glm, "I(y > 0) ~ x + d", {"family": "binomial", "cov_type": "HC1"}),
+        (fs.glm, "claims ~ x | firm + year", {"family": "poisson", "exposure": "w", **BY_FIRM}),
+        (fs.iv, "y ~ x | firm | d ~ z1 + z2", BY_FIRM),
+    ],
+    ids=["two-way", "HAC", "responses", "absorbed", "logit", "absorbed Poisson", "instruments"],
+)
+def test_every_model_gives_the_fit_in_memory(client, panel, model, formula, options, estimator):
+    options = {**options, "weights": "w"}
+    found = model(formula, dd.from_pandas(panel, 3), estimator=estimator, rng=0, **options)
+    expected = model(formula, panel, estimator="exact", **options)
+    if isinstance(found, fs.Fits):
+        found, expected = found["claims"], expected["claims"]
+    # In standard errors, and as a share of them.
+    gap, error = (1e-5, 1e-5) if estimator == "exact" else (0.1, 0.04)
+    assert (found.nobs, found.df_resid) == (expected.nobs, expected.df_resid)
+    assert (np.abs(found.params - expected.params) < gap * expected.bse).all()
+    assert_allclose(found.bse, expected.bse, rtol=error)
 
 
 def test_a_persisted_frame(client):
@@ -128,10 +174,13 @@ def test_an_error_on_a_worker_reaches_the_user(client):
         fs.fit(da.arange(10, chunks=5), np.ones(10), weights=np.r_[np.ones(7), -1, 1, 1])
 
 
-def test_killing_a_worker_changes_nothing(client, data, tmp_path):
-    # Late in the sketching pass, when the worker holds sketches that nobody else has.
-    X, y, fatal_read = *data[:2], CHUNKS - 3
-    options = {"estimator": "refined", "cov_type": "HC1", "k": 1000, "rng": 0}
+@pytest.mark.parametrize(("family", "passes_before"), [("gaussian", 0), ("binomial", 1)])
+def test_killing_a_worker_changes_nothing(client, data, tmp_path, family, passes_before):
+    # Late in a pass, when the worker holds sums that nobody else has.
+    X, y, fatal_read = *data[:2], (passes_before + 1) * CHUNKS - 3
+    if family == "binomial":
+        y = 1.0 * (X[:, 1] + y - X @ np.arange(P) > 0)
+    options = {"family": family, "estimator": "refined", "cov_type": "HC1", "k": 1000, "rng": 0}
     client.wait_for_workers(2, timeout=60)
     undisturbed = fs.fit(X, y, **options)
     workers = set(client.run(os.getpid).values())

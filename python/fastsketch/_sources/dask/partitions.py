@@ -6,7 +6,8 @@ import pickle
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import redirect_stdout, suppress
-from typing import Any, TypeVar
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
 
 import cloudpickle  # type: ignore[import-untyped]
 import dask
@@ -61,18 +62,42 @@ class Partitions:
             groups = (keys[start : start + _FAN_IN] for start in range(0, len(keys), _FAN_IN))
             level = make_tasks("merge", ((functools.partial(_merge_all, merge), g) for g in groups))
             graph.update(level)
-        result: T = _compute(Delayed(keys[0], graph), title, progress)
-        # What came over the network may be read-only.
-        return copy.deepcopy(result)
+        result: _Parcel[T] = _compute(Delayed(keys[0], graph), title, progress)
+        return result.content
 
 
-def _apply(extra: Any, packed: bytes, *pieces: Any) -> Any:
-    return pickle.loads(packed)(extra, *pieces)
+@dataclass(frozen=True)
+class _Parcel(Generic[T]):
+    """A task's result, which travels as plain bytes.
+
+    Sent as they are, its arrays would arrive as views of a network buffer: read-only, and not
+    aligned for the kernels.
+    """
+
+    content: T
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpack, (cloudpickle.dumps(self.content, protocol=4),)
+
+    def __sizeof__(self) -> int:
+        """By this the scheduler places merges where most of their input is, and spills to disk."""
+        arrays: list[pickle.PickleBuffer] = []
+        rest = cloudpickle.dumps(self.content, protocol=5, buffer_callback=arrays.append)
+        return len(rest) + sum(memoryview(array).nbytes for array in arrays)
 
 
-def _merge_all(merge: Callable[[T, T], T], first: T, *others: T) -> T:
+def _unpack(packed: bytes) -> _Parcel[Any]:
+    return _Parcel(pickle.loads(packed))
+
+
+def _apply(extra: Any, packed: bytes, *pieces: Any) -> _Parcel[Any]:
+    return _Parcel(pickle.loads(packed)(extra, *pieces))
+
+
+def _merge_all(merge: Callable[[T, T], T], first: _Parcel[T], *others: _Parcel[T]) -> _Parcel[T]:
     # The scheduler may run a task again, so its inputs must stay as they are.
-    return functools.reduce(merge, others, copy.deepcopy(first))
+    contents = (other.content for other in others)
+    return _Parcel(functools.reduce(merge, contents, copy.deepcopy(first.content)))
 
 
 def _compute(result: Any, title: str, progress: bool | None) -> Any:

@@ -3,7 +3,6 @@
 import copy
 import functools
 import itertools
-import pickle
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
@@ -41,12 +40,6 @@ class _Done(Generic[P]):
 
     accumulator: P | None
     tally: Tally
-
-    def __sizeof__(self) -> int:
-        """By this the scheduler places merges where most of their input is, and spills to disk."""
-        arrays: list[pickle.PickleBuffer] = []
-        rest = pickle.dumps(self.accumulator, protocol=5, buffer_callback=arrays.append)
-        return len(rest) + sum(memoryview(array).nbytes for array in arrays)
 
 
 class DaskSource(Source):
