@@ -28,6 +28,7 @@ def variables():
     return {"fs": fs, "sm": sm, "smf": smf, "df": df, "X": df[["x", "z"]].to_numpy(), **columns}
 
 
+@pytest.mark.filterwarnings("ignore::DeprecationWarning:pyfixest")
 @pytest.mark.parametrize(("theirs", "ours"), PAIRS)
 def test_the_calls_agree(variables, theirs, ours):
     """pyfixest and glum come with the `bench` extra. Without them, only our call is tried."""

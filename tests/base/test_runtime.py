@@ -54,7 +54,7 @@ def test_a_missing_extra_is_named():
     """)
     assert '".[sklearn]"' in done.stdout
     assert '".[plot]"' in done.stdout
-    assert (done.returncode, "'demo' extra" in done.stderr) == (1, True)
+    assert (done.returncode, '".[demo]"' in done.stderr) == (1, True)
 
 
 @pytest.mark.skipif(not Path("/proc/cpuinfo").exists(), reason="needs /proc/cpuinfo")
@@ -140,7 +140,10 @@ def faulty(module, kernel):
     return SimpleNamespace(**{**vars(module), kernel: lambda *arguments: 0})
 
 
-@pytest.mark.parametrize("kernel", ["add_gram", "add_countsketch", "try_fwht", "multiply"])
+@pytest.mark.parametrize(
+    "kernel",
+    ["add_gram", "add_countsketch", "try_fwht", "multiply", "add_level_sums", "moving_sums"],
+)
 def test_kernels_that_fail_their_check_give_way_to_narrower_ones(monkeypatch, kernel):
     builds = {"baseline": native.core, "avx2": native.core, "avx512": faulty(native.core, kernel)}
     monkeypatch.setattr(native, "load", builds.get)

@@ -13,7 +13,7 @@ def run(capsys):
             status = main(words)
         out, err = capsys.readouterr()
         assert status == 0, err
-        assert f"fastsketch: warning: {warning}" in err if warning else err == ""
+        assert f"fastsketch: warning: {warning}" in err if warning else err == "", err
         return out
 
     return output_of

@@ -101,6 +101,7 @@ def test_the_running_estimator(report):
     found = report("y ~ x", "--estimator=running", "-k200", "--seed=0", "--target=full_data")
     table, full = pd.DataFrame(found["coefficients"]), smf.ols("y ~ x", TABLE).fit().params
     assert (found["estimator"], found["passes"]) == ("running", 1)
+    assert "llf" not in found
     assert (np.abs(table.coef - full.to_numpy()) <= 4 * table.std_err + 1e-9).all()
 
 

@@ -11,6 +11,8 @@ from .typing import Floats
 
 # Neither is a multiple of a vector's width, so both whole vectors and remainders are tried.
 _ROWS, _WIDTH, _BUCKETS = 83, 27, 5
+# Logit, probit, cloglog and log, as the core numbers them.
+_LINKS = (1, 2, 3, 4)
 
 
 class Dense(NamedTuple):
@@ -26,7 +28,7 @@ def disagreements(one: ModuleType, other: ModuleType) -> list[str]:
 
 def _agree(use: Callable[[Any, Any], Floats], one: ModuleType, other: ModuleType) -> bool:
     values = _numbers(_ROWS, _WIDTH)
-    for layout in values, np.asfortranarray(values, np.float32):
+    for layout in values, np.asfortranarray(values, np.float32), (3 * values).astype(np.int8):
         weights = 2 + _numbers(_ROWS)
         block = SimpleNamespace(
             parts=(Dense(layout),), rows=_ROWS, position=3, weights=weights, carried={}
@@ -64,6 +66,7 @@ def _hadamard(core: Any, block: Any) -> Floats:
 
 def _fwht(core: Any, block: Any) -> Floats:
     values = np.resize(block.parts[0].values, 1024)
+    values = values.astype(np.result_type(values, np.float32))
     core.try_fwht(values, values, 0, 1.0, 1)
     return values
 
@@ -84,6 +87,33 @@ def _normal_products(core: Any, block: Any) -> Floats:
     return np.append(products, squares)
 
 
+def _sweep(core: Any, block: Any, responses: int = 1) -> Floats:
+    runs = SimpleNamespace(key=Key(1), buckets=32, length=16, start=0.0, stop=1.0, spread=False)
+    params = _numbers(responses, _WIDTH - responses) / _WIDTH
+    sketch = np.zeros((runs.buckets, 1 + _WIDTH + responses))
+    _, gradients, _ = core.sweep(block, runs, params, sketch=sketch, threads=1)
+    return np.append(gradients, sketch)
+
+
+def _families(core: Any, block: Any) -> Floats:
+    predictor = 2.0 * block.parts[0].values[:, 0].astype(np.float64)
+    response = 1.0 * (_numbers(_ROWS) > 0)
+    rows = [core.evaluate_family(link, 1.0, False, predictor, response, None, 1) for link in _LINKS]
+    return np.array([means_weights_and_scores[:3] for means_weights_and_scores in rows])
+
+
+def _effects(core: Any, block: Any) -> Floats:
+    codes, shift = np.arange(_ROWS, dtype=np.int32)[None] % _BUCKETS, _numbers(_WIDTH)
+    sums, squares = np.zeros((_BUCKETS, _WIDTH)), np.zeros(_WIDTH)
+    core.add_level_sums(block, shift, codes, [sums], [np.zeros(_BUCKETS)], squares, 1)
+    return np.append(core.subtract_effects(block, shift, codes, [sums], True, 1), squares)
+
+
+def _moving_sums(core: Any, block: Any) -> Floats:
+    core.moving_sums(block, _numbers(_ROWS), 3, out := np.zeros((_ROWS - 3, _WIDTH)), 1)
+    return out
+
+
 _USES: dict[str, Callable[[Any, Any], Floats]] = {
     "countsketch": _countsketch,
     "gaussian": _gaussian,
@@ -93,4 +123,9 @@ _USES: dict[str, Callable[[Any, Any], Floats]] = {
     "triangle": _triangle,
     "normal products": _normal_products,
     "multiply": lambda core, block: core.multiply(block, _numbers(2, _WIDTH), 1),
+    "sweep": _sweep,
+    "sweep of several responses": lambda core, block: _sweep(core, block, 3),
+    "families": _families,
+    "effects": _effects,
+    "moving sums": _moving_sums,
 }

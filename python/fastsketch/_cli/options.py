@@ -122,9 +122,7 @@ def no_formula_error() -> ValueError:
     return ValueError('data need a formula after them, in quotes, as in "y ~ x + C(g)"')
 
 
-def open_data(
-    args: argparse.Namespace, paths: Sequence[str], formula: str, **roles: object
-) -> Source:
+def open_data(args: argparse.Namespace, paths: Sequence[str], formula: str, **roles: Any) -> Source:
     """The rows of the files. "-" is standard input."""
     import numpy as np
     import pandas as pd

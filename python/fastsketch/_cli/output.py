@@ -2,10 +2,12 @@
 
 import json
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
+from .._base.warnings import SketchWarning
 from .._results.base import design_of, dropped_of, estimate_of
 from .._results.escapes import csv_number, csv_text
 from .._results.fit import Fit
@@ -51,13 +53,22 @@ def _report(fit: Fit, alpha: float, target: str) -> dict[str, Any]:
         "warnings": list(estimate.doubts),
     }
     for name in _STATISTICS:
-        if (value := getattr(fit, name, None)) is not None:
+        if (value := _statistic(fit, name)) is not None:
             report[name] = _plain(value)
     if (first_stage := getattr(fit, "first_stage", None)) is not None:
         report["first_stage"] = _records(first_stage)
     if (sargan := getattr(fit, "sargan", None)) is not None:
         report["sargan"] = {"statistic": _plain(sargan.statistic), "pvalue": _plain(sargan.pvalue)}
     return {**report, "coefficients": _records(fit.to_frame(alpha, target=target))}
+
+
+def _statistic(fit: Fit, name: str) -> Any:
+    """None where the model has none, or where it is too rough to give without a warning."""
+    try:
+        with warnings.catch_warnings(action="error", category=SketchWarning):
+            return getattr(fit, name, None)
+    except (SketchWarning, ValueError):
+        return None
 
 
 def _csv(fits: Sequence[Fit], alpha: float, target: str) -> str:

@@ -71,7 +71,9 @@ def _notes(fit: StatisticMembers) -> tuple[str, ...]:
     notes += fit._design.remarks
     if fit._design.formula and fit._design.clusters:
         notes.append(f"Errors are clustered by {' and by '.join(fit._design.clusters)}.")
-    if fit._dropped:
+    if fit._dropped == 1:
+        notes.append("1 row with missing values was dropped.")
+    elif fit._dropped:
         notes.append(f"{fit._dropped:,} rows with missing values were dropped.")
     if fit._aliased_names():
         notes.append(f"Aliased, and so not estimated: {listed(fit._aliased_names())}.")

@@ -7,10 +7,11 @@ scores are taken there, beside the Gram matrix, and kept if that confirms the co
 from functools import partial
 
 import numpy as np
+from scipy.linalg import cho_solve
 
 from ..._base.typing import Floats
 from ..._linalg.factor import Factor
-from ..._linalg.triangular import back_substitute, cholesky
+from ..._linalg.triangular import cholesky
 from ..._passes.combine import Bundle
 from ..._passes.scores import ResidualScorer
 from ..covariance.bread import Bread
@@ -34,7 +35,7 @@ def fit_with_forecast(
     root = cholesky(gram[:p, :p])
     if root is None:
         return None
-    forecasts = back_substitute(root, np.linalg.solve(root.T, gram[:p, p:])).T
+    forecasts = cho_solve((root, False), gram[:p, p:]).T
     scales = np.sqrt(np.abs(np.diag(gram)[p:] - np.sum(forecasts * gram[p:, :p], axis=1)) / nobs)
     if not (np.isfinite(scales).all() and scales.all()):
         return None
@@ -49,7 +50,9 @@ def fit_with_forecast(
     estimates, factor = [classical_estimate(fit) for fit in fits], fits[0].regression.factor
     meats = None
     if not fits[0].by_qr and all(map(partial(_confirms, factor), estimates, forecasts)):
-        meats = [plan.finish(done) for plan, done in zip(plans, source.companion.members, strict=True)]
+        meats = [
+            plan.finish(done) for plan, done in zip(plans, source.companion.members, strict=True)
+        ]
     bread = Bread.exact(factor, fits[0].by_qr)
     return with_robust_errors(estimates, source, options, bread, meats)
 

@@ -163,7 +163,7 @@ class LevelSums:
                 if translations is None
                 else (translations[rows], translations[columns])
             )
-            ours.table.add(table, *codes, ours.rows != rows)
+            ours.table.add(table, codes[0], codes[1], ours.rows != rows)
 
     def solve(self, threads: int, tolerance: float = TOLERANCE) -> Solved:
         """The effects take the place of the sums in memory."""
