@@ -5,11 +5,8 @@ and keeps them if a folder is named.
 """
 
 import argparse
-import json
-import resource
 import shutil
 import subprocess
-import sys
 import tempfile
 import time
 import warnings
@@ -22,6 +19,7 @@ import pandas as pd
 import fastsketch as fs
 from fastsketch._base.threads import resolve_threads
 
+from .memory import apart
 from .timing import race, show_seconds
 
 WORKERS, YEARS, WORKERS_PER_FIRM = 200_000, 10, 23
@@ -155,35 +153,21 @@ def fit_files(pattern):
     start = time.perf_counter()
     fit = fs.ols(f"y ~ {THREE}", pattern, cov_type="cluster", groups="firm")
     seconds = time.perf_counter() - start
-    status = Path("/proc/self/status")
-    # On Linux, the usage of a child starts at its parent's peak.
-    peak = (
-        int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024
-        if status.exists()
-        else resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    )
-    slopes = json.dumps(fit.params.round(5).to_dict())
-    print(
-        f"{fit.nobs:,} rows in {fit.passes} passes: {seconds:.1f} s, {peak / 1e9:.2f} GB; {slopes}"
-    )
+    return fit.nobs, fit.passes, seconds, fit.params.round(5).to_dict()
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=["peers", "growth", "parquet", "fit"])
+    parser.add_argument("what", choices=["peers", "growth", "parquet"])
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--workers", type=int, default=10_000_000)
     parser.add_argument("--folder", type=Path)
-    parser.add_argument("--files", help="what `fit` reads; `parquet` runs it in a fresh process")
     arguments = parser.parse_args()
-    if arguments.what == "fit":
-        fit_files(arguments.files)
-    elif arguments.what == "parquet":
+    if arguments.what == "parquet":
         with tempfile.TemporaryDirectory() as scratch:
             pattern = write_parquet(arguments.folder or Path(scratch), arguments.workers)
-            subprocess.run(
-                [sys.executable, "-m", "bench.absorb", "fit", "--files", pattern], check=True
-            )
+            (nobs, passes, seconds, slopes), peak = apart(fit_files, pattern)
+        print(f"{nobs:,} rows in {passes} passes: {seconds:.1f} s, {peak / 1e9:.2f} GB; {slopes}")
     else:
         (against_peers if arguments.what == "peers" else growth)(arguments.cases)
 

@@ -12,6 +12,17 @@ def normal_equations(X, y):
     return scipy.linalg.cho_solve(scipy.linalg.cho_factor(X.T @ X), y @ X)
 
 
+def sandwich(X, y, rows=4096):
+    """Coefficients and HC1 errors. The scores are formed a cacheful at a time."""
+    (n, p), bread = X.shape, np.linalg.inv(X.T @ X)
+    params = bread @ (y @ X)
+    residuals, meat = y - X @ params, np.zeros((p, p))
+    for start in range(0, n, rows):
+        scores = X[start : start + rows] * residuals[start : start + rows, None]
+        meat += scores.T @ scores
+    return params, np.sqrt(np.diag(bread @ meat @ bread) * n / (n - p))
+
+
 def numpy_lstsq(X, y):
     return np.linalg.lstsq(X, y, rcond=None)[0]
 

@@ -1,11 +1,8 @@
 """Time and extra memory as the rows grow. Linux only: python -m bench.scaling"""
 
-import ctypes
-import re
-from pathlib import Path
-
 import fastsketch as fs
 
+from .memory import extra_memory
 from .timing import race, show_seconds
 from .workloads import WORKLOADS, regression
 
@@ -16,33 +13,22 @@ CALLS = {
 }
 
 
-def megabytes(field):
-    return int(re.search(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
-
-
-def extra_memory(call):
-    """How far the call raises the resident size, in MB."""
-    ctypes.CDLL(None).malloc_trim(0)
-    # Resets the high-water mark.
-    Path("/proc/self/clear_refs").write_text("5")
-    before = megabytes("VmRSS")
-    call()
-    return megabytes("VmHWM") - before
-
-
 def main():
     X, y = regression(10_000_000, 50)
     for name, call in CALLS.items():
         runs = {n: lambda n=n, call=call: call(X[:n], y[:n]) for n in (10**6, 3 * 10**6, 10**7)}
         seconds, _ = race(runs)
         cells = [
-            f"{show_seconds(seconds[n])}, {extra_memory(run):.0f} MB" for n, run in runs.items()
+            f"{show_seconds(seconds[n])}, {extra_memory(run) / 1e6:.0f} MB"
+            for n, run in runs.items()
         ]
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
     del X, y, runs
     X, y = regression(*WORKLOADS["C"][:2])
     extra = extra_memory(lambda: fs.fit(X, y, rng=0))
-    print(f"The default fit on C takes {extra:.0f} MB beside {X.nbytes >> 20} MB of data.")
+    print(
+        f"The default fit on C takes {extra / 1e6:.0f} MB beside {X.nbytes / 1e6:.0f} MB of data."
+    )
 
 
 if __name__ == "__main__":

@@ -4,12 +4,9 @@
 """
 
 import argparse
-import json
-import resource
-import subprocess
-import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +23,8 @@ from fastsketch._models.least_squares.sketched import start_first_pass
 from fastsketch._passes.products import gradients
 from fastsketch._sources.tables import open_table
 from fastsketch.sketches import CountSketch
+
+from .memory import apart
 
 FILE_ROWS = 5_000_000
 FIRMS = 10_000
@@ -51,30 +50,14 @@ def write_parquet(folder, rows):
     return [str(path) for path in paths]
 
 
-def peak_memory():
-    status = Path("/proc/self/status")
-    if status.exists():
-        # Linux carries ru_maxrss over from the parent.
-        return int(status.read_text().partition("VmHWM:")[2].split()[0]) * 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
-
-
-def apart(function, *arguments):
-    """The result and the peak memory of a call in a process of its own."""
-    code = (
-        "import json, sys, bench.tables as b; "
-        f"print(json.dumps([b.{function.__name__}(*json.loads(sys.argv[1])), b.peak_memory()]))"
-    )
-    return json.loads(subprocess.check_output([sys.executable, "-c", code, json.dumps(arguments)]))
-
-
-def timed_fit(formula, data, **options):
+def timed_fit(formula, data, model=fs.ols, **options):
     fs.ols("y ~ x", {"y": [1.0, 3.0, 2.0], "x": [1.0, 2.0, 4.0]})
-    return best_of(1, lambda: fs.ols(formula, data, rng=0, **options))
+    return best_of(1, lambda: model(formula, data, rng=0, **options))
 
 
-def fit_parquet(estimator, paths):
-    seconds, fit = timed_fit("y ~ " + " + ".join(COLUMNS[1:]), paths, estimator=estimator)
+def fit_parquet(estimator, logit, paths):
+    model, y = (partial(fs.glm, family="binomial"), "I(y > 1)") if logit else (fs.ols, "y")
+    seconds, fit = timed_fit(f"{y} ~ " + " + ".join(COLUMNS[1:]), paths, model, estimator=estimator)
     return seconds, fit.passes, fit.estimator
 
 
@@ -102,7 +85,9 @@ def parquet(options):
             paths = write_parquet(Path(options.folder or scratch), rows)
             reads = bare_reads(paths)
             print(f"{rows:,} rows; bare reads:", {name: round(t, 2) for name, t in reads.items()})
-            (seconds, passes, estimator), peak = apart(fit_parquet, options.estimator, paths)
+            (seconds, passes, estimator), peak = apart(
+                fit_parquet, options.estimator, options.logit, paths
+            )
             print(
                 f"  {estimator}: {passes} passes of {seconds / passes:.2f} s, "
                 f"{seconds / passes / min(reads.values()):.2f} times the best bare read; "
@@ -250,6 +235,7 @@ def main():
     parser.add_argument("topic", choices=topics)
     parser.add_argument("--rows", type=int, nargs="+")
     parser.add_argument("--estimator", default="auto")
+    parser.add_argument("--logit", action="store_true", help="for parquet")
     parser.add_argument("--folder")
     options = parser.parse_args()
     topics[options.topic](options)

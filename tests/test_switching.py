@@ -29,6 +29,7 @@ def variables():
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning:pyfixest")
+@pytest.mark.filterwarnings("ignore:.*singleton fixed effect:UserWarning")
 @pytest.mark.parametrize(("theirs", "ours"), PAIRS)
 def test_the_calls_agree(variables, theirs, ours):
     """pyfixest and glum come with the `bench` extra. Without them, only our call is tried."""

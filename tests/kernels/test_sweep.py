@@ -120,8 +120,10 @@ def test_a_sweep_refuses_arguments_that_do_not_match(core):
 @pytest.mark.parametrize("width", [1, 17, 150])
 def test_rough_gram(core, width):
     A = np.random.default_rng(0).normal(size=(2100, width))
-    scales = np.geomspace(0.5, 2, width)
-    assert_allclose(core.rough_gram(A, scales, 2), (A * scales).T @ (A * scales), 1e-6, 1e-3)
+    # Unscaled, these columns' products would not fit in single precision.
+    units = np.geomspace(1e-30, 1e30, width)
+    gram = core.rough_gram(A * units, 1 / units, 2)
+    assert_allclose(gram / np.outer(units, units), A.T @ A, 1e-6, 1e-3)
 
 
 def test_total_weights(core):

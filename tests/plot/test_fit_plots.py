@@ -29,7 +29,7 @@ def test_error_by_pass_ends_at_the_error_of_the_fit():
     fit, exact = fs.fit(X, y, k=800, rng=0), fs.fit(X, y, estimator="exact")
     errors = fs.plot.error_by_pass(fit, ax=Figure().subplots()).lines[0].get_ydata()
     assert len(errors) == fit.passes
-    first = fs.fit(X, y, k=800, estimator="complete", rng=0)
+    first = fs.fit(X, y, k=800, estimator="running", rng=0)
     true = [np.sqrt(np.mean(((f.params - exact.params) / exact.bse) ** 2)) for f in (first, fit)]
     assert_allclose(errors[[0, -1]], true, rtol=0.4)
     with pytest.raises(ValueError, match="not iterated"):

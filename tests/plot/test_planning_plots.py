@@ -43,7 +43,7 @@ def test_bad_arguments_leave_no_figure_open():
 
 def test_without_matplotlib_the_error_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.axes", None)
-    with pytest.raises(ImportError, match=r"fastsketch\[plot\]"):
+    with pytest.raises(ImportError, match=r"needs matplotlib.*\[plot\]"):
         plot.convergence_probability(3)
 
 

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import fastsketch as fs
-from support import Z, assert_mean, flights
+from support import Z, assert_mean, flights, regression_data
 
 N, P = 3000, 24
 
@@ -136,10 +136,12 @@ def test_too_many_restrictions_for_the_clusters(data):
 
 
 @pytest.mark.parametrize("cov_type", ["nonrobust", "HC1"])
-def test_the_summary_says_how_far_the_errors_are_from_exact(data, cov_type):
+def test_the_summary_says_how_far_the_errors_are_from_exact(cov_type):
+    # With fewer rows or a smaller sketch, robust errors are made exact.
+    data = regression_data(45_000, P)
     exact = fs.fit(*data, estimator="exact", cov_type=cov_type)
     assert "from a sketch" not in str(exact.summary())
-    fits = [fs.fit(*data, estimator="refined", k=1000, cov_type=cov_type, rng=s) for s in range(60)]
+    fits = [fs.fit(*data, estimator="refined", cov_type=cov_type, rng=s) for s in range(60)]
     gaps = np.abs([fit.bse / exact.bse - 1 for fit in fits])
     line = " ".join(str(fits[0].summary()).split())
     typical, worst = map(

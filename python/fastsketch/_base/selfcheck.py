@@ -105,7 +105,7 @@ def _families(core: Any, block: Any) -> Floats:
 def _effects(core: Any, block: Any) -> Floats:
     codes, shift = np.arange(_ROWS, dtype=np.int32)[None] % _BUCKETS, _numbers(_WIDTH)
     sums, squares = np.zeros((_BUCKETS, _WIDTH)), np.zeros(_WIDTH)
-    core.add_level_sums(block, shift, codes, [sums], [np.zeros(_BUCKETS)], squares, 1)
+    core.add_level_sums(block, shift, codes, [sums], [np.zeros(_BUCKETS)], squares, [], None, 1)
     return np.append(core.subtract_effects(block, shift, codes, [sums], True, 1), squares)
 
 

@@ -71,9 +71,17 @@ def explains_keywords(door: Callable[P, T]) -> Callable[P, T]:
 def refuse_swapped(X: Any, y: Any) -> None:
     if isinstance(X, str):
         raise TypeError("fit() takes arrays; give a formula to fastsketch.ols, glm or iv")
-    first, second = (getattr(value, "shape", None) or np.shape(value) for value in (X, y))
+    first, second = (
+        np.shape(value) if isinstance(value, list) else _shape(value) for value in (X, y)
+    )
     if len(first) == 1 and len(second) == 2 and second[1] > 1:
         raise ValueError(
             f"X is a vector and y has {second[1]:,} columns: unlike statsmodels, fit(X, y) takes "
             "the regressors first. For several responses on one regressor, give X as a column"
         )
+
+
+def _shape(value: object) -> tuple[Any, ...]:
+    """A delayed object has every attribute, and no value for any."""
+    shape = getattr(value, "shape", None)
+    return shape if isinstance(shape, tuple) else ()

@@ -107,10 +107,10 @@ def stochastic_descent(
     >>> import fastsketch as fs
     >>> rng = np.random.default_rng(0)
     >>> X = rng.standard_normal((400_000, 2))
-    >>> y = X @ [1, -2] + rng.logistic(size=400_000) > 0
+    >>> y = X @ [0.5, -1] + rng.logistic(size=400_000) > 0
     >>> fs.inference.stochastic_descent(X, y, loss="logistic", rng=0).conf_int().round(1)
-    array([[ 1.,  1.],
-           [-2., -2.]])
+    array([[ 0.5,  0.5],
+           [-1. , -1. ]])
     """
     check_choice("loss", loss, _CURVATURE)
     averaged = check_choice("optimizer", optimizer, Optimizer.__members__) == "averaged"

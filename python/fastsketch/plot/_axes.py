@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 def resolve_axes(ax: "Axes | None") -> "Axes":
     """The user's axes, or those of a new figure."""
-    require("matplotlib", "plot", "a plot")
+    require("matplotlib.axes", "plot", "a plot")
     from matplotlib.axes import Axes
 
     if ax is None:

@@ -84,6 +84,8 @@ def test_the_flights_archive_gives_the_fit_of_the_frame():
     options = {"k": 5000, "rng": 1, "tolerance": 0.01}
     fit = fs.ols(FLIGHTS_FORMULA, flights_path(), **options)
     expected = fs.ols(FLIGHTS_FORMULA, load_flights(), **options)
-    pd.testing.assert_series_equal(fit.params, expected.params, rtol=1e-9)
+    # The pilot depends on the batches, and the sketch does not.
+    assert ((fit.params - expected.params).abs() < 0.01 * expected.bse).all()
+    pd.testing.assert_series_equal(fit.bse, expected.bse, rtol=1e-5)
     assert (fit.nobs, len(fit.params)) == (327_346, 47)
     assert abs(fit.params["dep_delay"] - 1.0129792387) < 0.01 * fit.bse["dep_delay"]

@@ -31,7 +31,8 @@ from .sketched import MOST_COLLISION_RISK, Sketched, collision_risk, heavy_bucke
 from .streams import ScoredStream
 from .variances import Sampling
 
-# Scores need accurate residuals: coefficients must be this close, in robust standard errors.
+# Scores need accurate residuals: coefficients must be this close, in robust standard errors, or
+# within a closer tolerance of the user's.
 # The closer one is for an error far below the classical one, as when clusters are also a term.
 _SCORE_TOLERANCE, _CLOSE_SCORE_TOLERANCE, _SMALL_SHARE = 0.1, 0.02, 0.3
 # But where each is of one row, and none has much leverage, their typical error may be this large.
@@ -146,8 +147,9 @@ def _sample_missed_rows(source: Source, options: Options, sample: Sketched) -> b
     return bool(np.abs(np.log(first / second)).max() > allowed)
 
 
-def _score_tolerances(shares: Floats) -> Floats:
-    return np.where(shares < _SMALL_SHARE, _CLOSE_SCORE_TOLERANCE, _SCORE_TOLERANCE) * shares
+def _score_tolerances(shares: Floats, tolerance: float) -> Floats:
+    usual = np.where(shares < _SMALL_SHARE, _CLOSE_SCORE_TOLERANCE, _SCORE_TOLERANCE)
+    return np.asarray(np.minimum(usual, tolerance) * shares)
 
 
 class _Refined:
@@ -165,6 +167,7 @@ class _Refined:
         nobs = first.moments[0].nobs
         self._rows_dof, self._counts = nobs - self._factor.rank, Counts(nobs, self._factor.rank)
         early = options.cov_type in BY_ROW and even and len(first.params) == 1
+        early &= options.tolerance >= _SCORE_TOLERANCE
         runs = Runs.of(options.key.child("scores"), SCORE_ROWS)
         self._refinement = Refinement(
             source, first, runs if early and nobs > 2 * SCORE_ROWS else None
@@ -238,10 +241,11 @@ class _Refined:
                 self._converge(options.tolerance * shares)
                 return found
         for _ in range(_MOST_SCORE_PASSES):
-            self._converge(_score_tolerances(shares) / 2)
+            self._converge(_score_tolerances(shares, options.tolerance) / 2)
             found = errors(refinement.params, self._sigmas)
             shares, sigmas = self._shares(found), self._sigmas
-            if refinement.within(np.where(sigmas > 0, _score_tolerances(shares) * sigmas, np.inf)):
+            limits = _score_tolerances(shares, options.tolerance) * sigmas
+            if refinement.within(np.where(sigmas > 0, limits, np.inf)):
                 break
         self._converge(options.tolerance * shares)
         return found

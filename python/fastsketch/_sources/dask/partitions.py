@@ -21,6 +21,9 @@ T = TypeVar("T")
 # A merge holds this many results at once.
 _FAN_IN = 8
 _QUIET_SECONDS = 1.0
+# A larger step has a key of its own, and goes to each worker once. But any worker that holds that
+# key may be given a task, and then the rows travel to it.
+_MOST_CARRIED_BYTES = 1 << 18
 
 
 class Partitions:
@@ -50,14 +53,15 @@ class Partitions:
         By default a partition's extra is its number. Given fewer extras than there are
         partitions, only the first partitions are read.
         """
-        # As bytes, the step is cheap for the scheduler, and its arrays come back aligned. Under a
-        # key of its own, it goes to each worker once.
-        packed = make_constant("step", cloudpickle.dumps(step))
+        # As bytes, the step is cheap for the scheduler, and its arrays come back aligned.
+        packed = cloudpickle.dumps(step)
+        shared = make_constant("step", packed) if len(packed) > _MOST_CARRIED_BYTES else {}
+        carried = () if shared else (packed,)
         extras = range(self.count) if extras is None else extras
-        steps = (functools.partial(_apply, extra) for extra in extras)
-        inputs = ((*packed, *keys) for keys in self._keys)
+        steps = (functools.partial(_apply, extra, *carried) for extra in extras)
+        inputs = ((*shared, *keys) for keys in self._keys)
         level = make_tasks("map", zip(steps, inputs, strict=False))
-        graph = {**self._graph, **packed, **level}
+        graph = {**self._graph, **shared, **level}
         while len(keys := list(level)) > 1:
             groups = (keys[start : start + _FAN_IN] for start in range(0, len(keys), _FAN_IN))
             level = make_tasks("merge", ((functools.partial(_merge_all, merge), g) for g in groups))
