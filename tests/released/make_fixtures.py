@@ -1,7 +1,7 @@
-"""Records what release 0.1.0 (commit 17918d9) offered and stored.
+"""Records what the installed release offers and stores, in a folder named for its version.
 
-It was run once, with that release installed: `PYTHONPATH=tests python -m released.make_fixtures`.
-The fixtures are never replaced. A later release adds its own beside them.
+Run it once for each release: `PYTHONPATH=tests python -m released.make_fixtures`. Fixtures are never
+replaced.
 """
 
 import gzip
@@ -31,8 +31,9 @@ from released.observations import (
 MODULES = ("", ".sketches", ".diagnostics", ".distributions", ".planning", ".inference")
 OPTIONAL_MODULES = (".plot", ".sklearn")
 # Only the package makes these, so their constructors are not public.
-RESULTS = ("Fit", "PooledFit", "LstsqResult", "ApproximateProduct", "Diagnosis", "Inference")
+RESULTS = ("Fit", "Fits", "PooledFit", "LstsqResult", "ApproximateProduct", "Diagnosis", "Inference")
 ROWS = 3000
+FOLDER = FIXTURES / fs.__version__
 FORMULAS = {
     "levels": "y ~ x + g + size + flag + C(count)",
     "dates": "y ~ x + C(day)",
@@ -85,6 +86,8 @@ def sketches():
         kind = "array" if method == "countsketch" else "frame"
         made[method] = kind, fs.RegressionSketch(40, method=method, rng=1)
         made[method][1].update(regressors(kind, ROWS), rows["y"], rows["w"])
+    made["exact"] = "frame", fs.RegressionSketch(method="exact")
+    made["exact"][1].update(regressors("frame", ROWS), rows["y"], rows["w"])
     made["formula"] = "dummies", fs.RegressionSketch(60, rng=2, shard=5)
     made["formula"][1].update_formula("y ~ x + C(g)", rows, weights="w")
     return made
@@ -118,17 +121,35 @@ def fits():
     made["stored-frame"] = "frame", stored["gaussian"][1].fit("partial")
     made["stored-formula"] = "dummies", stored["formula"][1].fit()
     made["stored-submodel"] = "dummies", stored["formula"][1].fit(columns=["Intercept", "x"])
-    return made
+    return made | {name: ("table", fit) for name, fit in other_models(rows).items()}
+
+
+def other_models(rows):
+    two_ways = {"cov_type": "cluster", "groups": ["firm", "count"]}
+    instrumented = "y ~ x | z ~ I(z**2) + w"
+    return {
+        "running": fs.ols("y ~ x + g", rows, estimator="running", k=400, cov_type="HC1", rng=9),
+        "two-ways": fs.ols("y ~ x + z", rows, **two_ways),
+        "autocorrelated": fs.ols("y ~ x + z", rows, cov_type="HAC", maxlags=3),
+        "one-of-several": fs.ols("y + z ~ x", rows, cov_type="HC3")["z"],
+        "poisson": fs.glm("count ~ x + g", rows, family="poisson", exposure="z"),
+        "probit": fs.glm("flag ~ x", rows, family="binomial", link="probit", k=400, rng=10),
+        "tweedie": fs.glm("count ~ x", rows, family="tweedie", var_power=1.5, weights="w"),
+        "separated": fs.glm("flag ~ x + I(firm == 0) + I(flag & (w > 4))", rows, family="binomial"),
+        "absorbed": fs.ols("y ~ x + z | firm + g^day", rows, cov_type="cluster", groups="firm"),
+        "absorbed-poisson": fs.glm("count ~ x + z | firm", rows, family="poisson"),
+        "instruments": fs.iv(instrumented, rows, cov_type="HC1"),
+        "instruments-sketched": fs.iv(instrumented, rows, estimator="complete", k=400, rng=11),
+    }
 
 
 def write(name, entries):
     lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items())
-    (FIXTURES / f"{name}.json").write_text(f"{{\n{lines}\n}}\n", encoding="utf-8")
+    (FOLDER / f"{name}.json").write_text(f"{{\n{lines}\n}}\n", encoding="utf-8")
 
 
 def main():
-    if any(FIXTURES.glob("*.json")):
-        raise SystemExit("the fixtures exist, and are never replaced")
+    FOLDER.mkdir()
     warnings.simplefilter("ignore", fs.SketchWarning)
     write("signatures", signatures())
     write("flags", {command: flags(command) for command in COMMANDS})
@@ -137,14 +158,15 @@ def main():
     for name, (kind, fit) in fits().items():
         # Both protocols are defaults of Pythons that the release supported.
         raw = pickle.dumps(fit, protocol=4 + len(observed) % 2)
-        (FIXTURES / f"{name}.pickle.gz").write_bytes(gzip.compress(raw, mtime=0))
+        (FOLDER / f"{name}.pickle.gz").write_bytes(gzip.compress(raw, mtime=0))
+        fit.save(FOLDER / f"{name}.fsfit")
         observed[name] = observe_fit(pickle.loads(raw), kind)
     write("fits", observed)
     observed = {}
     for name, (kind, sketch) in sketches().items():
-        sketch.save(FIXTURES / f"{name}.fsk")
-        observed[name] = observe_fit(fs.RegressionSketch.load(FIXTURES / f"{name}.fsk").fit(), kind)
-    (FIXTURES / "sketch.pickle.gz").write_bytes(gzip.compress(pickle.dumps(sketch), mtime=0))
+        sketch.save(FOLDER / f"{name}.fsk")
+        observed[name] = observe_fit(fs.RegressionSketch.load(FOLDER / f"{name}.fsk").fit(), kind)
+    (FOLDER / "sketch.pickle.gz").write_bytes(gzip.compress(pickle.dumps(sketch), mtime=0))
     write("sketches", observed)
 
 

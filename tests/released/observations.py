@@ -1,6 +1,6 @@
 """What a user can observe of the package, as plain data.
 
-`make_fixtures.py` recorded these observations of release 0.1.0, and the tests repeat them.
+`make_fixtures.py` recorded these observations of each release, and the tests repeat them.
 """
 
 import contextlib
@@ -23,10 +23,19 @@ import fastsketch as fs
 FIXTURES = Path(__file__).parent / "fixtures"
 COMMANDS = ("fit", "sketch", "merge", "plan", "demo")
 TARGETS = ("population", "full_data")
+MODEL_MEMBERS = (
+    *("rsquared", "rsquared_within", "scale", "df_model", "singletons", "first_stage"),
+    *("deviance", "null_deviance", "pearson_chi2", "llnull"),
+)
 
 
 def recorded(name):
-    return json.loads((FIXTURES / f"{name}.json").read_text(encoding="utf-8"))
+    """What each release recorded under this name, with keys such as "0.1.0/array-exact"."""
+    return {
+        f"{path.parent.name}/{key}": value
+        for path in sorted(FIXTURES.glob(f"*/{name}.json"))
+        for key, value in json.loads(path.read_text(encoding="utf-8")).items()
+    }
 
 
 def table(n):
@@ -59,6 +68,16 @@ def regressors(kind, n=12):
     return {"table": rows, "frame": rows[["x", "z"]], "array": rows[["x", "z"]].to_numpy()}[kind]
 
 
+def observe_model(fit):
+    """The numbers that only some models have."""
+    numbers = {name: getattr(fit, name) for name in MODEL_MEMBERS if hasattr(fit, name)}
+    if hasattr(fit, "first_stage"):
+        numbers["sargan"] = [fit.sargan.statistic, fit.sargan.pvalue]
+    if hasattr(fit, "singletons"):
+        numbers |= {f"effects {name}": each for name, each in fit.fixed_effects().items()}
+    return numbers
+
+
 def observe_fit(fit, kind):
     """The facts, which must stay equal, and the numbers, which must stay close."""
     names = ("nobs", "df_resid", "estimator", "method", "k", "passes", "seed", "cov_type")
@@ -66,8 +85,8 @@ def observe_fit(fit, kind):
     facts["type"] = type(fit).__name__
     facts["aliased"] = [str(name) for name in fit.aliased]
     facts["names"] = [str(name) for name in getattr(fit.params, "index", [])]
-    names = ("params", "bse", "sketch_bse", "tvalues", "pvalues", "rsquared")
-    numbers = {name: getattr(fit, name) for name in names}
+    names = ("params", "bse", "sketch_bse", "tvalues", "pvalues")
+    numbers = {name: getattr(fit, name) for name in names} | observe_model(fit)
     first_two = np.eye(len(fit.params))[:2]
     columns = ["coef", "std_err", "sketch_err", "t", "p_value", "lower", "upper"]
     numbers["to_frame"] = fit.to_frame(0.1)[columns]

@@ -1,15 +1,16 @@
-"""A program written against release 0.1.0 keeps working. Later releases may only add."""
+"""A program written against any release keeps working. Later releases may only add."""
 
 import json
+import re
 
 import numpy as np
 import pytest
 
 import fastsketch as fs
-from released.observations import COMMANDS, find, flags, members, parameters, recorded, table
+from released.observations import find, flags, members, parameters, recorded, table
 from released.observations import run_command as run
 
-SIGNATURES = recorded("signatures")
+SIGNATURES, FLAGS = recorded("signatures"), recorded("flags")
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
@@ -56,7 +57,7 @@ def test_the_comparison_tells_additions_from_breaks(now, breaks):
 
 @pytest.mark.parametrize("path", SIGNATURES)
 def test_a_public_name_takes_the_same_calls(path):
-    thing, then = find(path), SIGNATURES[path]
+    thing, then = find(path.partition("/")[2]), SIGNATURES[path]
     if then["call"] is not None:
         assert broken_calls(then["call"], parameters(thing)) == []
     kind = thing if isinstance(thing, type) else type(thing)
@@ -67,14 +68,14 @@ def test_a_public_name_takes_the_same_calls(path):
 
 
 def test_submodules_are_attributes_of_the_package():
-    for module in {path.split(":")[0] for path in SIGNATURES} - {"", "fastsketch"}:
+    for module in {re.split("[/:]", path)[1] for path in SIGNATURES} - {"", "fastsketch"}:
         assert getattr(fs, module.removeprefix("fastsketch.")).__name__ == module
 
 
-@pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.parametrize("command", FLAGS)
 def test_a_command_keeps_its_flags_and_their_choices(command):
-    now = flags(command)
-    for flag, choices in recorded("flags")[command].items():
+    now = flags(command.partition("/")[2])
+    for flag, choices in FLAGS[command].items():
         assert flag in now
         assert set(choices) <= set(now[flag]), flag
 

@@ -1,4 +1,4 @@
-"""What release 0.1.0 stored opens whole: sketch files, and pickles of its fits."""
+"""What any release stored opens whole: sketch files, and saved and pickled fits."""
 
 import gzip
 import pickle
@@ -19,7 +19,7 @@ FITS, SKETCHES = recorded("fits"), recorded("sketches")
 def unpickle(name):
     raw = gzip.decompress((FIXTURES / f"{name}.pickle.gz").read_bytes())
     for module in np, pd:
-        writer = recorded("versions")[module.__name__]
+        writer = recorded("versions")[f"{name.partition('/')[0]}/{module.__name__}"]
         is_older = int(module.__version__.split(".")[0]) < int(writer.split(".")[0])
         if is_older and module.__name__.encode() in raw:
             pytest.skip(f"{module.__name__} does not read pickles of a later major version")
@@ -32,6 +32,11 @@ def test_a_pickled_fit_gives_the_same_results(name):
     assert isinstance(fit, fs.Fit)
     assert_same_fit(fit, FITS[name])
     assert_same_fit(pickle.loads(pickle.dumps(fit)), FITS[name])
+
+
+@pytest.mark.parametrize("name", [name for name in FITS if not name.startswith("0.1.0/")])
+def test_a_saved_fit_gives_the_same_results(name):
+    assert_same_fit(fs.load(FIXTURES / f"{name}.fsfit"), FITS[name])
 
 
 @pytest.mark.parametrize("name", FITS)
@@ -62,7 +67,7 @@ def test_a_sketch_file_takes_more_rows(name):
     old, rows = fs.RegressionSketch.load(FIXTURES / f"{name}.fsk"), table(500)
     new = fs.RegressionSketch(old.k, method=old.method, rng=99)
     for sketch in old, new:
-        if name == "formula":
+        if name.endswith("/formula"):
             sketch.update_formula("y ~ x + C(g)", rows, weights="w")
         else:
             sketch.update(regressors(SKETCHES[name]["kind"], 500), rows["y"], rows["w"])
@@ -72,5 +77,6 @@ def test_a_sketch_file_takes_more_rows(name):
     assert (np.abs(fit.params - then["params"]) < 4 * np.array(then["bse"])).all()
 
 
-def test_a_pickled_sketch_gives_the_same_fit():
-    assert_same_fit(unpickle("sketch").fit(), SKETCHES["formula"])
+@pytest.mark.parametrize("release", sorted(folder.name for folder in FIXTURES.glob("[0-9]*")))
+def test_a_pickled_sketch_gives_the_same_fit(release):
+    assert_same_fit(unpickle(f"{release}/sketch").fit(), SKETCHES[f"{release}/formula"])

@@ -191,6 +191,6 @@ def test_a_function_of_the_response_never_stops_a_pickle():
 
 
 def test_a_released_pickle_gains_its_terms():
-    raw = gzip.decompress((FIXTURES / "formula-interactions.pickle.gz").read_bytes())
+    raw = gzip.decompress((FIXTURES / "0.1.0/formula-interactions.pickle.gz").read_bytes())
     terms = pickle.loads(raw).wald_test_terms().table.index
     assert list(terms) == ["Intercept", "x", "C(g)", "x:C(g)", "x:z", "g:flag"]
