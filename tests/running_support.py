@@ -1,5 +1,7 @@
 """Designs that try the running pilot, and the ways in which their rows may arrive."""
 
+from unittest import mock
+
 import numpy as np
 import pyarrow as pa
 
@@ -32,7 +34,9 @@ def fit_arriving(arrival, X, y, pieces=4, weights=None, **options):
         if weights is not None:
             columns["w"], options["weights"] = weights, "w"
         batches = pa.table(columns).to_batches(size)
-        return fs.ols("y ~ " + " + ".join(names), iter(batches), **options)
+        # Batches this short would be joined, and the pilot would meet all the rows at once.
+        with mock.patch("fastsketch._sources.formulas.flow.batch_rows", lambda parts: 1):
+            return fs.ols("y ~ " + " + ".join(names), iter(batches), **options)
     if arrival == "dask":
         import dask.array as da
 

@@ -31,7 +31,15 @@ from released.observations import (
 MODULES = ("", ".sketches", ".diagnostics", ".distributions", ".planning", ".inference")
 OPTIONAL_MODULES = (".plot", ".sklearn")
 # Only the package makes these, so their constructors are not public.
-RESULTS = ("Fit", "Fits", "PooledFit", "LstsqResult", "ApproximateProduct", "Diagnosis", "Inference")
+RESULTS = (
+    "Fit",
+    "Fits",
+    "PooledFit",
+    "LstsqResult",
+    "ApproximateProduct",
+    "Diagnosis",
+    "Inference",
+)
 ROWS = 3000
 FOLDER = FIXTURES / fs.__version__
 FORMULAS = {

@@ -29,8 +29,8 @@ class ConjugateGradients:
         The squared length of each residual there: nearly the squared error in the norm of G.
     decrease
         How much each squared error has fallen so far.
-    curvatures
-        The Rayleigh quotient of G in the last direction; 1 for a perfect sketch.
+    curvatures, lengths
+        The Rayleigh quotient of G in the last direction, 1 for a perfect sketch; the step's length.
     """
 
     def __init__(self, multiply: Multiply, basis: Floats, right: Floats) -> None:
@@ -38,31 +38,31 @@ class ConjugateGradients:
         self.residuals = right @ basis
         self.squares: Floats = np.sum(self.residuals**2, axis=1)
         self.decrease = np.zeros(len(right))
-        self.curvatures = np.ones(len(right))
+        self.curvatures = self.lengths = np.ones(len(right))
         self._directions = self.residuals.copy()
         self._whitened = np.zeros_like(self.residuals)
 
     def advance(self) -> None:
         """Take one step, by one pass."""
         products, energies = self._multiply(self._directions @ self._basis.T)
-        lengths = _ratio(self.squares, energies)
-        self.curvatures = _ratio(energies, np.sum(self._directions**2, axis=1))
+        self.lengths = lengths = ratio(self.squares, energies)
+        self.curvatures = ratio(energies, np.sum(self._directions**2, axis=1))
         self.decrease += lengths * self.squares
         self._whitened += lengths[:, None] * self._directions
         self.residuals = self.residuals - lengths[:, None] * (products @ self._basis)
         previous, self.squares = self.squares, np.sum(self.residuals**2, axis=1)
-        momenta = _ratio(self.squares, previous)
+        momenta = ratio(self.squares, previous)
         self._directions = self.residuals + momenta[:, None] * self._directions
 
-    def whitened(self, free_step: float = 0.0) -> Floats:
+    def whitened(self, free_step: Floats | float = 0.0) -> Floats:
         """The solutions in the coordinates of the basis.
 
         A sketch's spectrum is known well enough to guess the next step's length without a pass;
         `free_step` is that guess.
         """
-        return self._whitened + free_step * self._directions
+        return self._whitened + np.reshape(free_step, (-1, 1)) * self._directions
 
-    def solutions(self, free_step: float = 0.0) -> Floats:
+    def solutions(self, free_step: Floats | float = 0.0) -> Floats:
         return self.whitened(free_step) @ self._basis.T
 
 
@@ -71,5 +71,6 @@ def free_step_length(rank: int, k: int) -> float:
     return (1 - rank / k) ** 2
 
 
-def _ratio(above: Floats, below: Floats) -> Floats:
+def ratio(above: Floats, below: Floats) -> Floats:
+    """Zero where `below` is."""
     return np.asarray(np.divide(above, below, out=np.zeros_like(above), where=below > 0))

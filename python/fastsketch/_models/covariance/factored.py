@@ -34,7 +34,9 @@ class Noise(NamedTuple):
     kind
         "covariance", but for these. "sample": a sandwich on sampled rows, and "rough sample": one
         whose joint tests have no known law. "estimate": the basis is a partial estimate, standing
-        in for the full fit. "step": the error of a Newton step on a sketch. "bias": a known bias.
+        in for the full fit. "step": the error of a Newton step on a sketch. "pull": the step that
+        the exact gradient adds to a pilot. "remainder": what a refinement leaves. "bias": a known
+        bias.
     penalties
         For a sample, what each coefficient adds to the reciprocal of the term's degrees of
         freedom for resting on few rows, after Bell and McCaffrey (2002).

@@ -244,6 +244,18 @@ def _of_step(share: _Share, contrasts: Floats) -> _Correction:
     )
 
 
+def _of_pull(share: _Share, contrasts: Floats) -> _Correction:
+    """The part of a pilot's gap that X spans errs most where the sketch says that it may."""
+    spanned = min(share.mean * contrasts.shape[1], 1.0)
+    excess = 1.5 * spanned * (len(contrasts) - 1) / share.noise.bread_dof
+    return _Correction(1 / (1 + excess), uncertainty=excess / 2)
+
+
+def _of_remainder(share: _Share, contrasts: Floats) -> _Correction:
+    """What a refinement leaves is known in size, and too roughly in direction."""
+    return _Correction(uncertainty=share.mean)
+
+
 def _of_bias(share: _Share, contrasts: Floats) -> _Correction:
     return _Correction(uncertainty=np.inf)
 
@@ -254,6 +266,8 @@ _CORRECTIONS = {
     "rough sample": _of_sample,
     "estimate": _of_estimate,
     "step": _of_step,
+    "pull": _of_pull,
+    "remainder": _of_remainder,
     "bias": _of_bias,
 }
 

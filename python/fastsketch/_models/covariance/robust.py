@@ -107,7 +107,7 @@ def robust_covariance(
         bread = Bread.exact(remedies.exact(), bread.by_qr)
         covariance = assemble(bread, meat).plain()
     else:
-        covariance = assembly.plain()
+        covariance = assembly.unbiased() or assembly.plain()
     return _reviewed(Sandwich(covariance, bread), meat, source, options)
 
 

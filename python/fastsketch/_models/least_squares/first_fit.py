@@ -21,7 +21,7 @@ from ..._sources.source import Source
 from ...sketches import CountSketch
 from ...sketches._base import SketchPass
 from ...sketches._protocol import mixes_rows, prepare_method, start_sketch
-from ..covariance.factored import Covariance
+from ..covariance.factored import Covariance, Noise
 from ..estimate import require_rows
 from ..options import Options
 from .sketched import Sketched
@@ -63,7 +63,8 @@ class FirstFit:
         fit = replace(sketched.regression, params=self.params[response], rss=self.gaps[response])
         errors = sketched.rule.complete_covariance(matrix, fit)
         pull = self.pulls[response][:, None]
-        return errors + Covariance.of(pull, sketched.rule.unsampled(sketched.k) / sketched.k)
+        scale = sketched.rule.unsampled(sketched.k) / sketched.k
+        return errors + Covariance.of(pull, scale, noise=Noise(sketched.spare, kind="pull"))
 
 
 def fit_in_one_pass(source: Source, options: Options, scores: bool = False) -> FirstFit:

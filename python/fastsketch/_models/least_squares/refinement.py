@@ -6,12 +6,13 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..._base.typing import Floats
-from ..._linalg.gradients import BadSketchError, ConjugateGradients, free_step_length
+from ..._linalg.gradients import BadSketchError, ConjugateGradients, ratio
 from ..._passes.products import gradients, gram_products
 from ..._passes.sweep import Runs, Sweep
 from ..._sources.source import Source
-from ..covariance.factored import Covariance
+from ..covariance.factored import Covariance, Noise
 from .first_fit import FirstFit
+from .outlook import Outlook
 
 # The accepted chance that some coefficient ends outside the tolerance.
 _MISS_PROBABILITY = 2e-4
@@ -50,21 +51,20 @@ class Refinement:
             done = source.run(partial(Sweep, self._start, score_runs, scores=True))
             self.scores, gradient, self._start_rss = done.scores, done.gradients, done.totals[:, 0]
         self._solver = ConjugateGradients(partial(gram_products, source), factor.basis, gradient)
-        self._free_step = free_step_length(factor.rank, sketched.k)
         self._rounding = 4 * _EPSILON * (np.abs(self._start) @ factor.norms)
         self.unit_errors: Floats = factor.unit_errors * np.sqrt(sketched.debias)
         self._steps = 0
         self._shrinkage = np.ones(len(gradient))
         self._largest_step = self._largest_left = np.full(len(gradient), np.inf)
         self.history = [np.sqrt(self._solver.squares * sketched.debias / factor.rank)]
-        # The part of a pilot's gap that X spans meets the same distortion twice, and counts double.
-        spanned = _ratio(np.sum(factor.whiten(first.pulls) ** 2, axis=1), first.gaps)
+        spanned = ratio(np.sum(factor.whiten(first.pulls) ** 2, axis=1), first.gaps)
         gaps = first.gaps * sketched.rule.rss_factor(sketched.k, factor.rank)
-        self._observe(gaps, 1 + spanned)
+        self._outlook = Outlook(factor.rank, sketched.k, spanned)
+        self._observe(ratio(self._solver.squares, gaps) * sketched.k / (factor.rank + 1), spanned)
 
     @property
     def params(self) -> Floats:
-        return np.asarray(self._start + self._solver.solutions(self._free_step))
+        return np.asarray(self._start + self._solver.solutions(self._outlook.length))
 
     @property
     def rss(self) -> Floats:
@@ -74,7 +74,7 @@ class Refinement:
 
     def covariance(self, response: int, dof: float) -> Covariance:
         variance = float(self._spread[response] ** 2 * self._sketched.debias)
-        return Covariance.of(self._factor.basis, variance, dof)
+        return Covariance.of(self._factor.basis, variance, dof, Noise(kind="remainder"))
 
     def within(self, limits: Floats) -> bool:
         """Whether each coefficient is within its limit × `unit_errors` of the full fit's."""
@@ -90,7 +90,9 @@ class Refinement:
         self._steps += 1
         before, moving = self._solver.squares, ~self._is_rounding
         self._solver.advance()
-        self._observe(before)
+        surprise = ratio(self._solver.squares, before * self._outlook.shrinkage)
+        self._outlook.advance()
+        self._observe(surprise)
         # The edges of the Marchenko–Pastur law, with room for small p.
         edge = 1.2 * (np.sqrt(self._factor.rank) + 5) / np.sqrt(self._sketched.k)
         with np.errstate(divide="ignore"):
@@ -108,20 +110,21 @@ class Refinement:
         left = self._shrinkage * self._solver.squares * self._sketched.debias
         return np.asarray(np.sqrt(np.maximum(left, self._rounding**2) / self._factor.rank))
 
-    def _observe(self, squares_before: Floats, excess: Floats | float = 1.0) -> None:
-        """Predict what the free step leaves: by theory, unless the last pass did worse."""
+    def _observe(self, surprise: Floats, spanned: Floats | float = 0.0) -> None:
+        """Predict what the free step leaves: by theory, unless the last pass did worse.
+
+        `surprise` is what that pass left, over what it should have. The `spanned` share of a
+        pilot's gap meets the same distortion twice, and counts double.
+        """
         rank, solver, kept = self._factor.rank, self._solver, self._factor.kept
-        expected = (rank + 1) / self._sketched.k
-        seen = _ratio(solver.squares, squares_before)
-        surprising = seen > expected * (1 + 4 * np.sqrt(2 / rank))
-        self._shrinkage = np.minimum(np.where(surprising, seen, expected) * excess, 1.0)
+        excess = np.where(surprise > 1 + 4 * np.sqrt(2 / rank), surprise, 1.0)
+        # The limit law is too hopeful for few columns, where the best step's length is uncertain.
+        usual = (rank + 1) / self._sketched.k * (1 + spanned * (1 + 3 / rank))
+        expected = np.maximum(self._outlook.left / self._sketched.debias, usual)
+        self._shrinkage = np.minimum(expected * excess, 1.0)
         self.history.append(self._spread)
         # A fault of the sketch in a few columns hides in the total, but not in the largest step.
         steps = (solver.residuals @ self._factor.basis.T)[:, kept] / self.unit_errors[kept]
         before, self._largest_step = self._largest_step, np.abs(steps).max(axis=1)
-        rates = np.minimum(_ratio(self._largest_step, before), 2.0)
+        rates = np.minimum(ratio(self._largest_step, before), 2.0)
         self._largest_left = self._largest_step * np.maximum(rates, np.sqrt(self._shrinkage))
-
-
-def _ratio(above: Floats, below: Floats) -> Floats:
-    return np.asarray(np.divide(above, below, out=np.zeros_like(above), where=below > 0))
