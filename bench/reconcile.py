@@ -43,9 +43,13 @@ show <- function(fit) {
 
 def in_r(response, factors, cov_type, groups):
     vcov = "~" + "+".join(groups) if groups else {"nonrobust": "'iid'", "HC1": "'HC1'"}[cov_type]
-    model = "fepois" if response == "Euros" else "feols"
+    model, closer = "feols", "fixef.tol = 1e-10"
+    if response == "Euros":
+        # Its errors use the weights of its last step but one, which its default leaves rough.
+        model, closer = "fepois", f"{closer}, glm.tol = 1e-12"
+        closer += ", ssc = ssc(K.adj = FALSE)" * (cov_type == "nonrobust")
     formula = f"{response} ~ log(dist_km) | {factors}"
-    return f"show({model}({formula}, trade, vcov = {vcov}, fixef.tol = 1e-10))\n"
+    return f"show({model}({formula}, trade, vcov = {vcov}, {closer}))\n"
 
 
 def fixest():
