@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <cmath>
 #include <initializer_list>
 #include <limits>
@@ -12,7 +13,8 @@ namespace {
 
 // One point in each piece of the table and some beyond it, by another rule than the table's.
 void interpolant_matches_determinant(int beta) {
-  constexpr double kEpsilon = std::numeric_limits<long double>::epsilon();
+  // The table itself was computed in x86's 80 bits.
+  constexpr double kEpsilon = std::max(std::numeric_limits<long double>::epsilon(), 0x1p-63L);
   const TracyWidom law(beta);
   for (double t = -8.3; t < 24; t += 1) {
     const double s = beta == 4 ? t / std::sqrt(2.0) : t;

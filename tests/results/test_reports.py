@@ -23,6 +23,12 @@ def fit():
         return fs.fit(X.assign(**{r"\end{center}": X["=1+1"]}), pd.Series(values[:, 0], name="@y"))
 
 
+def test_the_summary_says_which_rsquared_it_shows():
+    rows = {"y": [1.0, 3.0, 2.0, 5.0], "x": [1.0, 2.0, 3.0, 4.0]}
+    assert "Uncentred R-squared" in str(fs.ols("y ~ 0 + x", rows).summary())
+    assert "Uncentred" not in str(fs.ols("y ~ x", rows).summary())
+
+
 def test_csv_keeps_names_as_text_and_numbers_whole(fit):
     rows = list(csv.reader(io.StringIO(fit.summary().as_csv())))
     assert ["Dep. Variable", "'@y"] in rows

@@ -246,9 +246,11 @@ def _of_step(share: _Share, contrasts: Floats) -> _Correction:
 
 def _of_pull(share: _Share, contrasts: Floats) -> _Correction:
     """The part of a pilot's gap that X spans errs most where the sketch says that it may."""
-    spanned = min(share.mean * contrasts.shape[1], 1.0)
+    # The pull is itself part of the covariance by which the contrasts were scaled.
+    others = max(1 - float(np.trace(share.matrix)), 0.5)
+    spanned = min(share.mean / others * contrasts.shape[1], 1.0)
     excess = 1.5 * spanned * (len(contrasts) - 1) / share.noise.bread_dof
-    return _Correction(1 / (1 + excess), uncertainty=excess / 2)
+    return _Correction(1 / (1 + excess), uncertainty=excess / 3)
 
 
 def _of_remainder(share: _Share, contrasts: Floats) -> _Correction:
