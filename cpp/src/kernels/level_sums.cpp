@@ -96,6 +96,19 @@ void subtract_narrow(NarrowColumns& source, const double* shift, Codes codes,
   }
 }
 
+constexpr Index kMostFactors = 4;
+
+template <Index Width = 1, Index Factors = 1>
+auto narrow_subtraction(Index width, Index factors) -> decltype(&subtract_narrow<1, 1>) {
+  if constexpr (Width < kNarrow && Factors == 1) {
+    if (width > Width) return narrow_subtraction<Width + 1, 1>(width, factors);
+  }
+  if constexpr (Factors < kMostFactors) {
+    if (factors > Factors) return narrow_subtraction<Width, Factors + 1>(width, factors);
+  }
+  return subtract_narrow<Width, Factors>;
+}
+
 void subtract_wide(const Block& block, const double* shift, Codes codes,
                    const PerLevel<const double>* effects, Range rows, Output out) {
   const Index width = block.width(), step = out.column_stride;
@@ -158,21 +171,15 @@ void subtract_effects(const Block& block, const double* shift, Codes codes,
   };
   const Workers team = workers.for_cost(1.0 * block.rows * width * codes.factors);
   run_in_pieces(team, block.rows, (1 << 21) / width, [&](Range piece, int) {
-    with_constant<1, kNarrow>(by_columns ? width : 0, [&]<class Width>(Width) {
-      with_constant<1, 4>(codes.factors, [&]<class Factors>(Factors) {
-        if constexpr (Fixed<Width> && Fixed<Factors>) {
-          NarrowColumns source(block);
-          for_each_tile(piece, kTileRows, [&](Range rows) {
-            subtract_narrow<Width::value, Factors::value>(source, shift, codes, effects.data(),
-                                                          rows, to);
-          });
-        } else {
-          for_each_tile(piece, std::max<Index>(2048 / width, 16), [&](Range rows) {
-            subtract_wide(block, shift, codes, effects.data(), rows, to);
-          });
-        }
+    if (!by_columns || width > kNarrow || codes.factors < 1 || codes.factors > kMostFactors) {
+      return for_each_tile(piece, std::max<Index>(2048 / width, 16), [&](Range rows) {
+        subtract_wide(block, shift, codes, effects.data(), rows, to);
       });
-    });
+    }
+    const auto subtract = narrow_subtraction(width, codes.factors);
+    NarrowColumns source(block);
+    for_each_tile(piece, kTileRows,
+                  [&](Range rows) { subtract(source, shift, codes, effects.data(), rows, to); });
   });
 }
 
