@@ -72,7 +72,7 @@ class LabelSums:
         if codes is None:
             self._add_hashed(block, labels, multipliers, threads)
         elif self.count:
-            core.add_to_buckets(block, codes, multipliers, self._sums, threads)
+            core.add_to_buckets(block, codes, multipliers, self.matrix, threads)
 
     def merge(self, other: Self) -> None:
         if other.hashed:

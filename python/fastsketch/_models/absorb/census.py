@@ -143,10 +143,12 @@ class Census:
         )
 
     def _is_nested(self, records: NDArray[np.uint64]) -> bool:
-        return any(
-            np.array_equal(records[:, 0] * records[:, j + 1], records[:, j] * records[:, j])
-            for j in range(self._flags.stop, self._width, 2)
-        )
+        def holds(some: NDArray[np.uint64], j: int) -> bool:
+            return np.array_equal(some[:, 0] * some[:, j + 1], some[:, j] * some[:, j])
+
+        # A few levels are mostly enough to say no.
+        ways = range(self._flags.stop, self._width, 2)
+        return any(holds(records[:1000], j) and holds(records, j) for j in ways)
 
     def _trimmed(self) -> list[NDArray[np.uint64]]:
         return [records[:size] for records, size in zip(self._records, self.sizes, strict=True)]

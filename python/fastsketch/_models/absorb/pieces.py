@@ -1,4 +1,4 @@
-"""Blocks in pieces that stay in cache, and arrays that grow with the levels."""
+"""Blocks in pieces of bounded size, and arrays that grow with the levels."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -15,9 +15,11 @@ Codes = NDArray[np.int32]
 # Each row's marks and cluster labels, and for each factor the records that they are added to.
 Tally = tuple[Sequence[KeyValues], Sequence[KeyValues], Sequence[NDArray[np.uint64]]]
 
-_MOST_ROWS = 1 << 18
-_MOST_VALUES = 1 << 21
+# Each piece costs a trip over the levels, so narrow ones are long.
+_MOST_ROWS = 1 << 20
+_MOST_VALUES = 3 << 20
 _FEWEST_ROWS = 1 << 10
+_MOST_COPIED_BYTES = 1 << 26
 
 
 def pieces(block: Block, dense_width: int = 1) -> Iterator[Block]:
@@ -38,7 +40,12 @@ def grow(arrays: list[Any], factor: int, levels: int) -> None:
     """Give `arrays[factor]`, of which there is no view, at least so many rows. New ones are 0."""
     if levels <= len(arrays[factor]):
         return
-    if not arrays[factor].flags.owndata:
-        arrays[factor] = arrays[factor].copy()
+    shape = arrays[factor].shape
+    if arrays[factor].nbytes < _MOST_COPIED_BYTES or not arrays[factor].flags.owndata:
+        # A new array gets huge pages, and none until it is written to.
+        larger = np.zeros((2 * levels, *shape[1:]), arrays[factor].dtype)
+        larger[: shape[0]] = arrays[factor]
+        arrays[factor] = larger
+        return
     # In place, so that the old and the new array are not both in memory.
-    arrays[factor].resize((levels + levels // 8, *arrays[factor].shape[1:]), refcheck=False)
+    arrays[factor].resize((levels + levels // 8, *shape[1:]), refcheck=False)

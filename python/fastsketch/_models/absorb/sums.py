@@ -115,13 +115,21 @@ class LevelSums:
         """For so many levels of each factor."""
         pairs = sum(crossing.table.nbytes for crossing in self.crossings)
         check_levels(sizes, self._width, other_bytes_per_level, pairs)
-        self.sizes = list(sizes)
+        before, self.sizes = self.sizes, list(sizes)
         for factor, size in enumerate(sizes):
             grow(self._sums, factor, size)
             grow(self._totals, factor, size)
+
+        def ends_larger(one: int, other: int) -> bool:
+            """A factor whose levels come in order starts small, and overtakes one that is mixed."""
+            if not before[one]:
+                return sizes[one] > 16 * sizes[other]
+            faster = sizes[one] - before[one] >= sizes[other] - before[other]
+            return faster and sizes[one] > 2 * sizes[other]
+
         # The solver will want the larger factor in the rows, and it is cheap to turn a table early.
         self.crossings = [
-            each.transposed() if sizes[each.columns] > 2 * sizes[each.rows] else each
+            each.transposed() if ends_larger(each.columns, each.rows) else each
             for each in self.crossings
         ]
 
