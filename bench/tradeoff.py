@@ -29,18 +29,17 @@ def main():
     curves = {
         **{
             name: [ours(name, k=k) for k in SIZES]
-            for name in ("complete", "partial", "combined", "one_step")
+            for name in ("complete", "partial", "combined", "one_step", "running")
         },
         "refined": [ours("refined", tolerance=tolerance) for tolerance in (1, 0.1, 0.01, 0.001)],
         "exact": [ours("exact")],
         "fs.lstsq": [lambda: fs.lstsq(X, y, rng=0).x],
         "normal equations": [lambda: peers.normal_equations(X, y)],
         "numpy.linalg.lstsq": [lambda: peers.numpy_lstsq(X, y)],
-        "statsmodels": [lambda: peers.statsmodels_ols(X, y)[0]],
     }
     figure = Figure(figsize=(8, 4.8), layout="constrained")
     ax = figure.subplots()
-    for (name, runs), marker in zip(curves.items(), "oooooDDsss", strict=True):
+    for (name, runs), marker in zip(curves.items(), "ooooooDDss", strict=True):
         seconds, results = race(dict(enumerate(runs)), repeats=3, budget=2)
         errors = [np.max(np.abs(results[i] - exact.params) / exact.bse) for i in seconds]
         ax.loglog(list(seconds.values()), np.maximum(errors, FLOOR), marker=marker, label=name)
