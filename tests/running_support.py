@@ -35,7 +35,7 @@ def fit_arriving(arrival, X, y, pieces=4, weights=None, **options):
             columns["w"], options["weights"] = weights, "w"
         batches = pa.table(columns).to_batches(size)
         # Batches this short would be joined, and the pilot would meet all the rows at once.
-        with mock.patch("fastsketch._sources.formulas.flow.batch_rows", lambda parts: 1):
+        with mock.patch("fastsketch._sources.formulas.flow.batch_rows", return_value=1):
             return fs.ols("y ~ " + " + ".join(names), iter(batches), **options)
     if arrival == "dask":
         import dask.array as da

@@ -1,7 +1,7 @@
 """Records what the installed release offers and stores, in a folder named for its version.
 
-Run it once for each release: `PYTHONPATH=tests python -m released.make_fixtures`. Fixtures are never
-replaced.
+Run it once for each release: `PYTHONPATH=tests python -m released.make_fixtures`. Fixtures are
+never replaced.
 """
 
 import gzip
