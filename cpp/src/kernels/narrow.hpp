@@ -25,7 +25,7 @@ void with_constant(Index count, Visit visit) {
 template <class Count>
 concept Fixed = !std::is_same_v<Count, Index>;
 
-// The columns of a narrow block, a tile at a time. Those that are contiguous doubles are not copied.
+// The columns of a narrow block, a tile at a time. Contiguous doubles are not copied.
 class NarrowColumns {
  public:
   static constexpr Index kTileRows = 512;

@@ -60,7 +60,8 @@ class ConjugateGradients:
         A sketch's spectrum is known well enough to guess the next step's length without a pass;
         `free_step` is that guess.
         """
-        return self._whitened + np.reshape(free_step, (-1, 1)) * self._directions
+        steps: Floats = np.reshape(free_step, (-1, 1)) * self._directions
+        return self._whitened + steps
 
     def solutions(self, free_step: Floats | float = 0.0) -> Floats:
         return self.whitened(free_step) @ self._basis.T
