@@ -1,6 +1,10 @@
 find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(pybind11 CONFIG REQUIRED)
 
+# Most of the time to compile a file goes on pybind11 itself, so each target pays it once.
+set(CMAKE_UNITY_BUILD ON)
+set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
+
 function(fastsketch_module name library)
   pybind11_add_module(${name} MODULE NO_EXTRAS ${ARGN})
   target_link_libraries(${name} PRIVATE ${library})

@@ -42,7 +42,9 @@ bool transform(const py::array& in, py::array out, Index axis, double scale, int
   return true;
 }
 
-void bind(py::module_& module) {
+}  // namespace
+
+void bind_fwht(py::module_& module) {
   // Returns false, having done nothing, for arguments that need converting or an error message.
   module.def("try_fwht", [](py::handle in, py::handle out, Index axis, double scale, int threads) {
     const auto array = [](py::handle object) { return py::reinterpret_borrow<py::array>(object); };
@@ -54,7 +56,4 @@ void bind(py::module_& module) {
   });
 }
 
-const Registration kRegistration(bind);
-
-}  // namespace
 }  // namespace fastsketch::bindings

@@ -51,14 +51,13 @@ Index tally(py::handle response, py::handle weights, py::handle totals) {
   return tally_counts({y.data, y.data + y.length()}, prior, {sums.data, sums.data + sums.length()});
 }
 
-void bind(py::module_& module) {
+}  // namespace
+
+void bind_glm(py::module_& module) {
   module.def("family_model", model);
   module.def("evaluate_family", evaluate);
   module.def("widen_ranges", widen);
   module.def("tally_counts", tally);
 }
 
-const Registration kRegistration(bind);
-
-}  // namespace
 }  // namespace fastsketch::bindings

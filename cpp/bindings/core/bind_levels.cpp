@@ -254,7 +254,9 @@ py::tuple solve(const Arrays& totals, const Tables& tables, Index eliminated, co
   return py::make_tuple(to_array(solution.errors), solution.steps, solution.factor_entries);
 }
 
-void bind(py::module_& module) {
+}  // namespace
+
+void bind_levels(py::module_& module) {
   // Local, since the modules of several instruction sets may be loaded together.
   py::class_<LevelIndex>(module, "LevelIndex", py::module_local())
       .def(py::init<>())
@@ -283,7 +285,4 @@ void bind(py::module_& module) {
   module.def("solve_levels", solve);
 }
 
-const Registration kRegistration(bind);
-
-}  // namespace
 }  // namespace fastsketch::bindings

@@ -101,7 +101,9 @@ double sum(py::handle values, int threads) {
   return interruptible(threads, [&](const Workers& team) { return read_sum(in.data, size, team); });
 }
 
-void bind(py::module_& module) {
+}  // namespace
+
+void bind_products(py::module_& module) {
   module.def("multiply", product);
   module.def("add_normal_products", normal_products);
   module.def("add_compensated_normal_product", compensated_product);
@@ -114,7 +116,4 @@ void bind(py::module_& module) {
   module.def("read_sum", sum);
 }
 
-const Registration kRegistration(bind);
-
-}  // namespace
 }  // namespace fastsketch::bindings

@@ -67,7 +67,9 @@ py::array_t<std::uint64_t> random_bits(py::handle key, py::handle positions) {
   return bits;
 }
 
-void bind(py::module_& module) {
+}  // namespace
+
+void bind_sketches(py::module_& module) {
   module.def("add_countsketch", countsketch);
   module.def("add_to_buckets", to_buckets);
   module.def("add_hadamard_sketch", hadamard);
@@ -75,7 +77,4 @@ void bind(py::module_& module) {
   module.def("random_bits", random_bits);
 }
 
-const Registration kRegistration(bind);
-
-}  // namespace
 }  // namespace fastsketch::bindings

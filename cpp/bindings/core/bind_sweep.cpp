@@ -50,7 +50,9 @@ py::tuple sweep_block(py::handle rows, py::handle which, py::handle params, py::
   return py::make_tuple(count, gradients, totals);
 }
 
-void bind(py::module_& module) {
+}  // namespace
+
+void bind_sweep(py::module_& module) {
   module.def("sweep", sweep_block, py::arg("block"), py::arg("runs"), py::arg("params"),
              py::kw_only(), py::arg("model") = py::none(), py::arg("offset") = py::none(),
              py::arg("sketch") = py::none(), py::arg("scores") = py::none(),
@@ -58,7 +60,4 @@ void bind(py::module_& module) {
              py::arg("ranges") = py::none(), py::arg("threads"));
 }
 
-const Registration kRegistration(bind);
-
-}  // namespace
 }  // namespace fastsketch::bindings

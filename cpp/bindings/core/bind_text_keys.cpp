@@ -21,9 +21,8 @@ py::array keys_of(py::handle starts_object, py::handle bytes_object, bool allows
   return keys;
 }
 
-void bind(py::module_& module) { module.def("text_keys", keys_of); }
-
-const Registration kRegistration(bind);
-
 }  // namespace
+
+void bind_text_keys(py::module_& module) { module.def("text_keys", keys_of); }
+
 }  // namespace fastsketch::bindings

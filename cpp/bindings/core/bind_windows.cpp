@@ -28,12 +28,11 @@ void sketch(py::handle rows, py::handle factors, Index lags, py::handle key, py:
   });
 }
 
-void bind(py::module_& module) {
+}  // namespace
+
+void bind_windows(py::module_& module) {
   module.def("moving_sums", sums);
   module.def("add_window_sketch", sketch);
 }
 
-const Registration kRegistration(bind);
-
-}  // namespace
 }  // namespace fastsketch::bindings

@@ -2,20 +2,15 @@
 
 #include <pybind11/pybind11.h>
 
-#include <vector>
-
 namespace fastsketch::bindings {
 
-using Binder = void (*)(pybind11::module_&);
-
-inline std::vector<Binder>& binders() {
-  static std::vector<Binder> all;
-  return all;
-}
-
-// Each bind_*.cpp holds one, which adds its functions to the module.
-struct Registration {
-  explicit Registration(Binder bind) { binders().push_back(bind); }
-};
+void bind_fwht(pybind11::module_& module);
+void bind_glm(pybind11::module_& module);
+void bind_levels(pybind11::module_& module);
+void bind_products(pybind11::module_& module);
+void bind_sketches(pybind11::module_& module);
+void bind_sweep(pybind11::module_& module);
+void bind_text_keys(pybind11::module_& module);
+void bind_windows(pybind11::module_& module);
 
 }  // namespace fastsketch::bindings

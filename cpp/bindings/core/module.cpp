@@ -8,5 +8,12 @@ PYBIND11_MODULE(FASTSKETCH_MODULE, module) {
   module.attr("simd") = kLevels[static_cast<int>(linked_simd_level())];
   module.attr("eigen") = eigen_version();
   module.attr("compiler") = __VERSION__;
-  for (const auto bind : bindings::binders()) bind(module);
+  bindings::bind_fwht(module);
+  bindings::bind_glm(module);
+  bindings::bind_levels(module);
+  bindings::bind_products(module);
+  bindings::bind_sketches(module);
+  bindings::bind_sweep(module);
+  bindings::bind_text_keys(module);
+  bindings::bind_windows(module);
 }
