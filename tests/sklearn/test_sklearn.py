@@ -79,7 +79,9 @@ def test_the_classifier_equals_logistic_regression(classes):
     X = rng.normal(size=(3000, 3))
     y = np.array(["no", "yes", "maybe"])[(X + rng.gumbel(size=X.shape))[:, :classes].argmax(axis=1)]
     ours = SketchClassifier(solver="exact").fit(sp.csr_array(X), y)
-    theirs = OneVsRestClassifier(LogisticRegression(C=1e12, solver="newton-cholesky", tol=1e-12))
+    # scikit-learn 1.10 replaces C with its inverse.
+    weak = {"alpha": 1e-12} if "alpha" in LogisticRegression().get_params() else {"C": 1e12}
+    theirs = OneVsRestClassifier(LogisticRegression(**weak, solver="newton-cholesky", tol=1e-12))
     assert_allclose(ours.predict_proba(X), theirs.fit(X, y).predict_proba(X), atol=1e-7)
     assert (ours.predict(X) == theirs.predict(X)).all()
     assert (ours.result_ if classes == 2 else ours.result_["maybe"]).nobs == 3000

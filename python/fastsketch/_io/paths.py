@@ -37,9 +37,7 @@ def find_files(
         if is_fsspec_path(item) or not is_open_file(item)
     }
     # A shell turns a glob into a list of files, which should keep their partitions.
-    # Unlike commonpath, commonprefix accepts paths on several drives.
-    paths = [storage.absolute(path) for storage, path in places.values()]
-    root = os.path.dirname(os.path.commonprefix(paths))  # noqa: RUF071
+    root = _common_folder([storage.absolute(path) for storage, path in places.values()])
     found = []
     for number, item in enumerate(items):
         if number in places:
@@ -50,6 +48,14 @@ def find_files(
     # Spark and others write empty files for empty partitions.
     found = [file for file in found if file.location.head] or found
     return [inner for file in found for inner in open_archive(file, request)]
+
+
+def _common_folder(paths: Sequence[str]) -> str:
+    """Unlike ``os.path.commonpath``, this takes URLs, and paths on several drives."""
+    first, last = min(paths, default=""), max(paths, default="")
+    while not last.startswith(first):
+        first = first[:-1]
+    return os.path.dirname(first)
 
 
 def _expand_sheets(storage: Storage, path: str, root: str, request: Request) -> list[Found]:
