@@ -132,7 +132,9 @@ class Census:
         labels = []
         for stays, noted in zip(kept, self._labels, strict=True):
             arrays = join_labels([keys.origins for keys in noted])
-            labels.append(arrays if stays.all() else tuple(each.filter(stays) for each in arrays))
+            if not stays.all():
+                arrays = tuple(each.take(np.flatnonzero(stays)) for each in arrays)
+            labels.append(arrays)
         return Levels(
             self.indexes_of(kept),
             kept,
