@@ -12,8 +12,9 @@ namespace fastsketch {
 void add_gram(const Block& block, const double* shift, double* halves, Index copies,
               const Workers& workers);
 
-// gram += B' B, for B the row-major matrix with column j times scales[j]. Products are taken in
-// single precision, which is twice as fast, and leaves each entry about seven digits.
+// Adds A' A to the symmetric `gram`, for A the row-major matrix. Products are taken in single
+// precision, which is twice as fast, and leaves each entry about seven digits. Column j is brought
+// into that range by scales[j], which is then divided out.
 void add_rough_gram(const double* matrix, Index rows, Index width, const double* scales,
                     double* gram, const Workers& workers);
 

@@ -98,6 +98,7 @@ void subtract_narrow(NarrowColumns& source, const double* shift, Codes codes,
 
 constexpr Index kMostFactors = 4;
 
+// Clang 16 does not accept this choice as two nested calls of with_constant.
 template <Index Width = 1, Index Factors = 1>
 auto narrow_subtraction(Index width, Index factors) -> decltype(&subtract_narrow<1, 1>) {
   if constexpr (Width < kNarrow && Factors == 1) {

@@ -195,7 +195,7 @@ class Iterates:
                 f"trusted; make {name} at least {40 * self.scale.rank:,}"
             )
         fitted = np.linalg.norm(self.scale.whiten(self.params[0]))
-        noise = np.linalg.norm(self.scale.basis, axis=1) * (fitted + np.sqrt(self.rss))
+        noise = self.scale.unit_errors * (fitted + np.sqrt(self.rss))
         if (spread < _EPSILON * (4 * np.abs(self.params[0]) + noise)).any():
             warn(
                 f"after {self.steps} steps the sketching error may be below that of rounding, "

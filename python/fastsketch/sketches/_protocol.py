@@ -8,7 +8,6 @@ from typing import TypeVar
 from .._base.seeds import Key
 from .._sources.source import Source
 from ._base import Method, SketchPass
-from ._law import Law
 
 M = TypeVar("M", bound=Method)
 
@@ -21,11 +20,6 @@ def prepare_method(method: M, source: Source, k: int, key: Key) -> M:
 def start_sketch(method: Method, k: int, width: int, key: Key, cross: bool = False) -> SketchPass:
     """An empty sketch of a prepared method."""
     return method._start(k, width, key, cross)
-
-
-def mergeable_law(method: Method) -> Law:
-    """The law of a mergeable method, which depends neither on the data nor on the size."""
-    return method._start(1, 1, Key(0)).law
 
 
 def check_sketch_size(method: Method, k: object, width: int) -> int:

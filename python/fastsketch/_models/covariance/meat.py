@@ -88,11 +88,6 @@ class Meat:
         """From a CountSketch of the scores, independent of the bread."""
         return cls((Squares(root=sketch, sketch_rows=len(sketch)),), scale)
 
-    @classmethod
-    def of_matrix(cls, matrix: Floats, sketch_rows: float = np.inf, scale: float = 1.0) -> "Meat":
-        """From the Gram matrix of the scores, or of a sketch of them."""
-        return cls((Squares(gram=matrix, sketch_rows=sketch_rows),), scale)
-
 
 def check_source(source: Source, options: Options) -> None:
     """Refuse, before any pass, errors that these data cannot have."""

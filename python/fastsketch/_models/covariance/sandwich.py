@@ -5,7 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from ..._base.typing import Floats
-from ..._linalg.triangular import cholesky
+from ..._linalg.gradients import ratio
+from ..._linalg.triangular import cholesky, row_norms
 from ..options import Options
 from .bread import Bread
 from .counts import Counts
@@ -100,12 +101,12 @@ class Assembly:
         noise = np.zeros(len(basis))
         for core, rows in self._sketched:
             own = np.sum(basis @ core * basis, axis=1)
-            noise += np.divide(own, total, out=np.zeros_like(own), where=total > 0) ** 2 / rows
+            noise += ratio(own, total) ** 2 / rows
         return float(1 / noise.max()) if noise.any() else np.inf
 
     def _directions(self) -> Floats:
         """A unit row for each coefficient that is not aliased."""
-        lengths = np.linalg.norm(self.bread.basis, axis=1)
+        lengths = row_norms(self.bread.basis)
         return np.asarray(self.bread.basis[lengths > 0] / lengths[lengths > 0, None])
 
     def _covariance(self, core: Floats, bread_dof: float, other_noise: float = 0.0) -> Covariance:

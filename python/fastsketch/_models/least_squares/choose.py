@@ -38,12 +38,6 @@ ESTIMATORS: dict[str, Callable[[Source, Options], list[Estimate]]] = {
 _ROWS_PER_BUCKET = 2
 
 
-def estimate_least_squares(source: Source, options: Options) -> Estimate:
-    """For a source with one response."""
-    (estimate,) = estimate_responses(source, options)
-    return estimate
-
-
 def estimate_responses(source: Source, options: Options) -> list[Estimate]:
     p = len(source.design.names)
     if p == 0:

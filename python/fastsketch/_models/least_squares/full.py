@@ -32,8 +32,8 @@ from .streams import ScoredStream
 from .variances import Sampling
 
 # Scores need accurate residuals: coefficients must be this close, in robust standard errors, or
-# within a closer tolerance of the user's.
-# The closer one is for an error far below the classical one, as when clusters are also a term.
+# within the user's tolerance if that is less. The second bound is for an error below the small
+# share of the classical one, as when clusters are also a term.
 _SCORE_TOLERANCE, _CLOSE_SCORE_TOLERANCE, _SMALL_SHARE = 0.1, 0.02, 0.3
 # But where each is of one row, and none has much leverage, their typical error may be this large.
 _ROW_SCORE_ERROR = 0.7
